@@ -1,0 +1,54 @@
+"""PID gains from logged plant data, or a clear reason for none."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from autotune.version import __version__
+
+if TYPE_CHECKING:
+    from autotune.analysis import analyze, tune
+    from autotune.core.errors import AutotuneError, NotApplicable
+    from autotune.core.limits import Limits
+    from autotune.core.models import FOPDT, IFOPDT, IPTD, SOPDT, Model
+    from autotune.core.pid import PID
+    from autotune.core.result import Result
+    from autotune.rules.registry import rule
+
+__all__ = [
+    "FOPDT",
+    "IFOPDT",
+    "IPTD",
+    "PID",
+    "SOPDT",
+    "AutotuneError",
+    "Limits",
+    "Model",
+    "NotApplicable",
+    "Result",
+    "__version__",
+    "analyze",
+    "rule",
+    "tune",
+]
+
+_HOMES = {
+    "analysis": ("analyze", "tune"),
+    "core.errors": ("AutotuneError", "NotApplicable"),
+    "core.limits": ("Limits",),
+    "core.models": ("FOPDT", "IFOPDT", "IPTD", "SOPDT", "Model"),
+    "core.pid": ("PID",),
+    "core.result": ("Result",),
+    "rules.registry": ("rule",),
+}
+
+
+def __getattr__(name: str) -> object:
+    # Imported on first use, so that `autotune --help` does not wait for scipy and pandas.
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"autotune.{module}"), name)
+    raise AttributeError(f"module 'autotune' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Value types. Nothing here reads, writes or prints."""

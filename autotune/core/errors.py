@@ -1,0 +1,32 @@
+"""Errors meant for the user. Each message gives the value, the limit and the remedy."""
+
+from autotune.core.findings import Code, Finding
+
+
+class AutotuneError(Exception):
+    """The base of every error that autotune raises on purpose."""
+
+
+class UsageError(AutotuneError, ValueError):
+    """An option or argument that makes no sense, whatever the log holds."""
+
+
+class NotApplicable(AutotuneError):
+    """Raised by a tuning rule that has no gains for this plant. The message says why."""
+
+
+class _CodedError(AutotuneError):
+    def __init__(self, code: Code, message: str) -> None:
+        super().__init__(code, message)
+        self.finding = Finding(code, message)
+
+    def __str__(self) -> str:
+        return self.finding.message
+
+
+class ReadError(_CodedError):
+    """A file or table that cannot be read as a log."""
+
+
+class Inconclusive(_CodedError):
+    """A log that was read but supports no model. The pipeline turns it into a result."""

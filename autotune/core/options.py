@@ -1,0 +1,100 @@
+"""The options of `analyze` and `tune`. Each field is a flag, and a keyword of the library."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from numbers import Real
+from os import PathLike
+
+from autotune.core.errors import UsageError
+
+CONTROLLERS = ("p", "pi", "pd", "pid")
+LOOPS = ("auto", "open", "closed")
+MODELS = ("auto", "iptd", "fopdt", "sopdt", "ifopdt")
+SECONDS_PER = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0}
+
+Column = str | int
+"""A column's name, or its number counted from 1."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    time: Column | None = None
+    pv: Column | None = None
+    op: Column | None = None
+    sp: Column | None = None
+    mode: Column | None = None
+    time_unit: str | None = None
+    dt: float | None = None
+    timezone: str | None = None
+    start: str | float | datetime | None = None
+    end: str | float | datetime | None = None
+    op_before: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.time_unit is not None:
+            _one_of("--time-unit", self.time_unit, tuple(SECONDS_PER))
+        _number("--dt", self.dt, above=0)
+        _number("--op-before", self.op_before)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOptions:
+    loop: str = "auto"
+    model: str = "auto"
+
+    def __post_init__(self) -> None:
+        _one_of("--loop", self.loop, LOOPS)
+        _one_of("--model", self.model, MODELS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TuneOptions:
+    controller: str = "pi"
+    ms: float = 1.6
+    rule: str | None = None
+    set: Mapping[str, object] = field(default_factory=dict)
+    """Rules' options, keyed RULE.OPTION, or OPTION for the pinned rule. Values may be text."""
+    scan: float | None = None
+    op_range: tuple[float, float] | None = None
+    plugins: Sequence[str | PathLike[str]] = ()
+
+    def __post_init__(self) -> None:
+        _one_of("--controller", self.controller, CONTROLLERS)
+        _number("--ms", self.ms, above=1)
+        _number("--scan", self.scan, least=0)
+        _span("--op-range", self.op_range)
+        if isinstance(self.plugins, str | PathLike):
+            object.__setattr__(self, "plugins", (self.plugins,))
+        if not isinstance(self.set, Mapping):
+            raise UsageError(f"set is {self.set!r}. Give a mapping, like {{'simc.tau_c': 10}}.")
+
+
+def _one_of(flag: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise UsageError(f"{flag} is {value!r}. Choose one of: {', '.join(choices)}.")
+
+
+def _number(
+    flag: str, value: object, *, above: float = -math.inf, least: float = -math.inf
+) -> None:
+    if value is None:
+        return
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise UsageError(f"{flag} is {value!r}. Give a finite number.")
+    if float(value) <= above:
+        raise UsageError(f"{flag} is {value}. Give a value above {above:g}.")
+    if float(value) < least:
+        raise UsageError(f"{flag} is {value}. Give {least:g} or more.")
+
+
+def _span(flag: str, span: object) -> None:
+    if span is None:
+        return
+    if not isinstance(span, tuple | list) or len(span) != 2 or None in span:
+        raise UsageError(f"{flag} is {span!r}. Give two numbers, LOW and HIGH.")
+    for end in span:
+        _number(flag, end)
+    if span[0] >= span[1]:
+        raise UsageError(f"{flag} is {span[0]} to {span[1]}. Give the lower end first.")

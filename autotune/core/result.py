@@ -1,0 +1,109 @@
+"""What `analyze` and `tune` return."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum, auto
+
+from autotune.core.findings import Finding
+from autotune.core.limits import Limits
+from autotune.core.log import Log
+from autotune.core.models import Model
+from autotune.core.pid import PID
+
+
+class Status(StrEnum):
+    OK = auto()
+    INCONCLUSIVE = auto()
+    ERROR = auto()
+
+
+class Stiction(StrEnum):
+    UNKNOWN = auto()
+    LIKELY = auto()
+    UNLIKELY = auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate:
+    """One rule's gains, judged on the model. A figure is None where it does not exist.
+
+    The gains are None too where the rule failed, or had none for this plant.
+    """
+
+    rule: str
+    kp: float | None = None
+    ti: float | None = None
+    td: float | None = None
+    stable: bool = False
+    ms: float | None = None
+    ms_plausible: float | None = None
+    """The largest Ms on the models that the log cannot rule out."""
+    ms_longer_delay: float | None = None
+    """Ms with the delay 25 % longer. Every Ms is infinite for an unstable loop."""
+    ms_shorter_delay: float | None = None
+    gain_margin: float | None = None
+    phase_margin: float | None = None
+    """Degrees."""
+    delay_margin: float | None = None
+    """Seconds."""
+    iae_load: float | None = None
+    """After a unit load step at the plant's input."""
+    iae_setpoint: float | None = None
+    overshoot: float | None = None
+    """A share of the SP step."""
+    noise_gain: float | None = None
+    """The OP's standard deviation for each unit of the PV's."""
+    op_noise: float | None = None
+    """The OP's standard deviation under the log's own noise."""
+    bound_by: str | None = None
+    """The limit that these gains touch: ms, uncertainty, noise, change or series."""
+    rejected: Finding | None = None
+
+    @property
+    def pid(self) -> PID | None:
+        return None if self.kp is None else PID(kp=self.kp, ti=self.ti, td=self.td or 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Window:
+    """A stretch of the log, in seconds from its first sample."""
+
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Oscillation:
+    period: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diagnosis:
+    oscillation: Oscillation | None = None
+    stiction: Stiction = Stiction.UNKNOWN
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    source: str | None = None
+    """The file's name, or None for `tune`."""
+    status: Status
+    reasons: tuple[Finding, ...] = ()
+    """Why there are no gains."""
+    warnings: tuple[Finding, ...] = ()
+    log: Log | None = field(default=None, repr=False, compare=False)
+    windows: tuple[Window, ...] = ()
+    """The stretches that the model was fitted to."""
+    model: Model | None = None
+    """With the plant's own delay. The gains allow for half the scan time on top."""
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The 95 % interval of each of the model's parameters. An end may be infinite."""
+    unexplained: float | None = None
+    """The free-running model's error, as a share of its response (both root mean square)."""
+    controller: str = "pi"
+    limits: Limits | None = field(default=None, repr=False)
+    candidates: tuple[Candidate, ...] = field(default=(), repr=False)
+    recommendation: Candidate | None = None
+    """None unless the status is ok."""
+    current: Candidate | None = None
+    """The gains in service, judged like a candidate."""
+    diagnosis: Diagnosis = Diagnosis()
