@@ -5,14 +5,56 @@ from enum import StrEnum, auto
 
 
 class Code(StrEnum):
-    # Reading
+    # Why a file cannot be read
     UNREADABLE = auto()
+    NO_DATA = auto()
+    COLUMN_NOT_FOUND = auto()
+    AMBIGUOUS_COLUMNS = auto()
+    BAD_TIME = auto()
 
-    # Identification
+    # Warnings from reading
+    TIME_UNIT_ASSUMED = auto()
+    REPEATED_STAMPS = auto()
+    BAD_SAMPLES = auto()
+    ROWS_SKIPPED = auto()
+    MODE_UNKNOWN = auto()
+
+    # Why a log supports no model
+    TOO_SHORT = auto()
     NO_OP_MOVE = auto()
+    NO_RESPONSE = auto()
+    POOR_FIT = auto()
+    TOO_UNCERTAIN = auto()
+    CLOSED_LOOP = auto()
 
-    # Tuning
+    # Warnings from identification
+    SPIKES = auto()
+    DRIFT = auto()
+    NOT_SETTLED = auto()
+    ASSUMED_STEADY = auto()
+    ROUGH_FIT = auto()
+    NONLINEAR = auto()
+    NO_VISIBLE_DELAY = auto()
+    BETTER_MODEL = auto()
+
+    # Why gains are rejected
+    NOT_APPLICABLE = auto()
+    RULE_FAILED = auto()
+    INVALID_GAINS = auto()
+    WRONG_SIGN = auto()
     UNSTABLE = auto()
+    MS_LIMIT = auto()
+    NOT_ROBUST = auto()
+    NOISE_LIMIT = auto()
+    CHANGE_LIMIT = auto()
+    NO_SERIES_FORM = auto()
+
+    # Reasons and warnings from tuning
+    NEEDS_SCAN = auto()
+    NO_ACCEPTABLE_GAINS = auto()
+    OP_RANGE_ASSUMED = auto()
+    PLUGIN_FAILED = auto()
+    PLUGIN_PRINTED = auto()
 
     # A fault in autotune itself
     INTERNAL_ERROR = auto()
