@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from numbers import Real
 from os import PathLike
+from typing import Any
 
 from autotune.core.errors import UsageError
 
@@ -69,6 +70,16 @@ class TuneOptions:
             object.__setattr__(self, "plugins", (self.plugins,))
         if not isinstance(self.set, Mapping):
             raise UsageError(f"set is {self.set!r}. Give a mapping, like {{'simc.tau_c': 10}}.")
+
+
+def split_options(flags: Mapping[str, Any], *groups: type) -> list[dict[str, Any]]:
+    """The keywords that belong to each class of options. Any other keyword is an error."""
+    names = [[field.name for field in fields(group)] for group in groups]
+    known = [name for group in names for name in group]
+    for name in flags:
+        if name not in known:
+            raise UsageError(f"There is no option {name!r}. Choose from: {', '.join(known)}.")
+    return [{name: flags[name] for name in group if name in flags} for group in names]
 
 
 def _one_of(flag: str, value: object, choices: tuple[str, ...]) -> None:

@@ -1,0 +1,5 @@
+"""Log -> a model with its uncertainty, or the reason for none."""
+
+from autotune.identify.identification import Identified, identify
+
+__all__ = ["Identified", "identify"]

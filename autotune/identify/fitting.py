@@ -1,0 +1,172 @@
+"""Fits one kind of model to a record.
+
+The gain, the offsets and the start-up terms are linear, so they are solved for inside the
+residual. Only the shape, and the noise where it is free, are searched.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from autotune.core.arrays import Floats
+from autotune.core.models import Model
+from autotune.identify.descent import descend
+from autotune.identify.noise import NOISE_BOUNDS, WHITE, Noise, Whitener, correlation_time
+from autotune.identify.record import Record
+from autotune.identify.shapes import Shape
+
+# No measurement is finer than this share of the PV's swing, so a noiseless log has a cost too.
+_FINEST_ERROR = 1e-5
+_NOISE_STRIDES = np.array([3.0, 1.5, 0.3])
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    record: Record
+    noise: Noise = WHITE
+    settled: bool = True
+    """The plant was at rest when each stretch began."""
+
+    @cached_property
+    def whiten(self) -> Whitener:
+        return Whitener(self.record, self.noise)
+
+    @property
+    def samples(self) -> int:
+        return len(self.record.pv) - len(self.record.firsts)
+
+    @property
+    def tolerance(self) -> float:
+        """A change of cost that is far too small to matter statistically."""
+        return 0.02 / self.samples
+
+    def bounds(self, shape: Shape) -> tuple[Floats, Floats]:
+        span = self.record.span
+        return (
+            Shape(shape.kind, 0.0, 0.05, 0.05).vector(),
+            Shape(shape.kind, 0.8 * span, 20 * span, 30.0).vector(),
+        )
+
+    def nuisances(self, shape: Shape) -> list[Floats]:
+        """Motions of the PV that are the plant's own. An integrator's ramp is its load."""
+        record = self.record
+        motions = [record.elapsed] if shape.integrating else []
+        if not self.settled:
+            motions += shape.free_responses(record.elapsed)
+        if record.has_lead_in.all():
+            return motions
+        return [motion * record.has_lead_in[record.owner] for motion in motions]
+
+    def cleaned(self, shape: Shape, responses: Floats) -> Floats:
+        """The PV, then the responses: whitened, and without what the nuisances explain."""
+        nuisances = self.nuisances(shape)
+        table = self.whiten(np.vstack([*nuisances, self.record.pv, responses]))
+        count = len(nuisances)
+        return self.record.remove(table[count:], list(table[:count])) if count else table
+
+    def solve(self, shape: Shape, gain: float | None = None) -> tuple[float, Floats]:
+        """The best gain for this shape, unless one is given, and the errors that it leaves."""
+        pv, response = self.cleaned(shape, self.record.respond(shape))
+        if gain is None:
+            gain = float(pv @ response / (response @ response + 1e-24))
+        return gain, pv - gain * response
+
+    def cost(self, errors: Floats) -> float:
+        return float(errors @ errors) + self.samples * _FINEST_ERROR**2
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    problem: Problem
+    shape: Shape
+    gain: float
+    errors: Floats
+
+    @cached_property
+    def cost(self) -> float:
+        return self.problem.cost(self.errors)
+
+    @property
+    def model(self) -> Model:
+        return self.problem.record.model(self.shape, self.gain or 1e-12)
+
+    @cached_property
+    def unknowns(self) -> int:
+        nuisances = len(self.problem.nuisances(self.shape))
+        return 1 + self.shape.size + nuisances * int(self.problem.record.has_lead_in.sum())
+
+    @cached_property
+    def correlation_time(self) -> float:
+        return correlation_time(self.errors)
+
+    def free_run(self) -> tuple[Floats, Floats]:
+        """The response to the OP, and what the model misses, with nothing predicted from the PV."""
+        record = self.problem.record
+        nuisances = [np.ones(len(record.pv)), *self.problem.nuisances(self.shape)]
+        response = self.gain * record.respond(self.shape)
+        missed = record.remove(record.pv - response, nuisances)[0]
+        # Without a lead-in an integrator's ramp is its response, and stays in.
+        return record.remove(response, nuisances[: 1 + self.shape.integrating])[0], missed
+
+
+def shape_strides(shape: Shape) -> Floats:
+    return np.array([max(2.0, shape.delay, min(shape.tau, 20.0) / 2), 1.0, 1.0][: shape.size])
+
+
+def fit_shape(problem: Problem, start: Shape) -> Fit:
+    """The best shape near `start`, under the problem's noise."""
+    point, _ = descend(
+        lambda point: problem.solve(Shape.from_vector(start.kind, point))[1],
+        start.vector(),
+        problem.bounds(start),
+        strides=shape_strides(start),
+        tolerance=problem.tolerance,
+    )
+    shape = Shape.from_vector(start.kind, point)
+    return Fit(problem, shape, *problem.solve(shape))
+
+
+def fit_shape_and_noise(problem: Problem, start: Shape) -> Fit:
+    """The most likely shape and noise near `start` and the problem's noise."""
+    problems: dict[Noise, Problem] = {}
+
+    def unpack(point: Floats) -> tuple[Problem, Shape]:
+        noise = Noise.from_vector(point[start.size :])
+        known = problems.setdefault(noise, replace(problem, noise=noise))
+        return known, Shape.from_vector(start.kind, point)
+
+    low, high = map(np.concatenate, zip(problem.bounds(start), NOISE_BOUNDS, strict=True))
+    point, _ = descend(
+        lambda point: Problem.solve(*unpack(point))[1],
+        np.concatenate([start.vector(), problem.noise.vector()]),
+        (low, high),
+        strides=np.concatenate([shape_strides(start), _NOISE_STRIDES]),
+        tolerance=5 * problem.tolerance,
+    )
+    best, shape = unpack(point)
+    return Fit(best, shape, *best.solve(shape))
+
+
+def fit_noise(record: Record, values: Floats, *, trend: bool = False) -> tuple[Noise, float]:
+    """The noise most likely to have made `values`, with a ramp if `trend`, and its cost."""
+
+    def residual(point: Floats) -> Floats:
+        whiten = Whitener(record, Noise.from_vector(point))
+        if not trend:
+            return np.asarray(whiten(values[None])[0])
+        ramp, whitened = whiten(np.vstack([record.elapsed, values]))
+        return np.asarray(record.remove(whitened, [ramp])[0])
+
+    problem = Problem(record)
+    starts = [
+        Noise(math.exp(drift), smoothing, colour).vector()
+        for drift in (-9, -5, -1, 3, 7)
+        for smoothing, colour in ((0.5, 0.0), (15.0, 0.0), (15.0, 0.7))
+    ]
+    start = min(starts, key=lambda point: problem.cost(residual(point)))
+    point, errors = descend(
+        residual, start, NOISE_BOUNDS, strides=_NOISE_STRIDES, tolerance=10 * problem.tolerance
+    )
+    return Noise.from_vector(point), problem.cost(errors)

@@ -1,0 +1,100 @@
+"""Fits every kind of model, by both methods, and ranks them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from scipy.special import stdtrit
+
+from autotune.identify.fitting import Fit, Problem, fit_noise, fit_shape, fit_shape_and_noise
+from autotune.identify.guesses import first_guesses
+from autotune.identify.record import Record
+from autotune.identify.shapes import Shape
+
+# On the scale of twice the log likelihood.
+_WORTH_A_REFIT = 3.0
+_WORTH_A_NOISE_MODEL = 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """Fits of one record by one method."""
+
+    fits: tuple[Fit, ...]
+
+    @cached_property
+    def closest(self) -> Fit:
+        return min(self.fits, key=lambda fit: fit.cost)
+
+    @cached_property
+    def independent_samples(self) -> float:
+        closest = self.closest
+        return max((closest.problem.samples - closest.unknowns) / closest.correlation_time, 2.0)
+
+    def deviance(self, cost: float) -> float:
+        """Twice the log likelihood that a fit with this cost loses to the closest."""
+        return self.independent_samples * math.log(cost / self.closest.cost)
+
+    def score(self, fit: Fit) -> float:
+        """The Bayesian information criterion: less is better."""
+        return self.deviance(fit.cost) + fit.unknowns * math.log(max(self.independent_samples, 20))
+
+    def best(self, kind: str | None = None) -> Fit:
+        return min((fit for fit in self.fits if kind in (None, fit.shape.kind)), key=self.score)
+
+    def highest_cost(self, fit: Fit) -> float:
+        """The cost at the ends of this fit's 95 % intervals."""
+        samples = self.independent_samples
+        return fit.cost * (1 + float(stdtrit(samples, 0.975)) ** 2 / samples)
+
+
+def free_running(record: Record, kinds: Sequence[str], hints: Sequence[Shape] = ()) -> Contest:
+    """Minimises the error of the simulated PV. Right for a test in manual with a steady load."""
+    problem = Problem(record)
+    fits = [fit_shape(problem, _start(problem, kind, hints)) for kind in kinds]
+    return _with_unsettled_starts(Contest(tuple(fits)))
+
+
+def has_drift(contest: Contest) -> bool:
+    """The free-running errors are not white."""
+    fit = contest.closest
+    _, cost = fit_noise(fit.problem.record, fit.free_run()[1])
+    return fit.problem.samples * math.log(fit.cost / cost) > _WORTH_A_NOISE_MODEL
+
+
+def predicting(first: Contest) -> Contest:
+    """Minimises the error of predicting the PV. Right under a moving load, or in closed loop."""
+    record = first.closest.problem.record
+    problem = Problem(record, fit_noise(record, first.closest.free_run()[1])[0])
+    hints = [fit.shape for fit in first.fits]
+    kinds = dict.fromkeys(hint.kind for hint in hints)
+    fits = [fit_shape_and_noise(problem, _start(problem, kind, hints)) for kind in kinds]
+    return _with_unsettled_starts(Contest(tuple(fits)))
+
+
+def opposite(fit: Fit) -> Fit | None:
+    """The best fit of the same kind whose gain has the other sign."""
+    for guess in first_guesses(fit.problem, fit.shape.kind):
+        if fit.problem.solve(guess)[0] * fit.gain < 0:
+            rival = fit_shape(fit.problem, guess)
+            return rival if rival.gain * fit.gain < 0 else None
+    return None
+
+
+def _start(problem: Problem, kind: str, hints: Sequence[Shape]) -> Shape:
+    guesses = [*first_guesses(problem, kind)[:1], *(hint for hint in hints if hint.kind == kind)]
+    return min(guesses, key=lambda shape: problem.cost(problem.solve(shape)[1]))
+
+
+def _with_unsettled_starts(contest: Contest) -> Contest:
+    extra = []
+    for fit in contest.fits:
+        problem = replace(fit.problem, settled=False)
+        gained = contest.deviance(fit.cost) - contest.deviance(
+            problem.cost(problem.solve(fit.shape)[1])
+        )
+        if gained > _WORTH_A_REFIT:
+            refit = fit_shape_and_noise if problem.noise.drift else fit_shape
+            extra.append(refit(problem, fit.shape))
+    return Contest((*contest.fits, *extra))

@@ -1,0 +1,109 @@
+"""Decides whether a fit can be believed, and what the user should know about it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from autotune.core.errors import Inconclusive
+from autotune.core.findings import Code, Finding
+from autotune.core.models import Model
+from autotune.identify.estimation import Estimate, ultimate_period, unexplained
+from autotune.identify.fitting import Fit
+from autotune.identify.moves import MoveGain
+from autotune.identify.plausible import NONLINEAR_FACTOR, RIVAL_MARGIN
+from autotune.identify.selection import opposite
+
+# The evidence asked for, against the share of the response that the model misses. Searching
+# every kind, delay and lag finds up to about 35 in a PV that only wanders, but no close fit.
+_MISSED_SHARES = (0.03, 0.08, 0.2)
+_EVIDENCE_NEEDED = (20.0, 40.0, 60.0)
+_ROUGH = 0.15
+_TOO_ROUGH_FOR_ONE_MOVE = 0.3
+_WIDEST_SPREAD = 4.0
+
+STEP_AGAIN = (
+    "With the loop in manual and the PV steady, step the OP far enough to move the PV by ten "
+    "times its noise and drift, wait until it settles, then step back."
+)
+
+
+def require_response(found: Estimate, moves: Sequence[MoveGain]) -> None:
+    """Declines unless the OP clearly moves the PV, in a known direction."""
+    fit = found.contest.best()
+    response, missed = fit.free_run()
+    share = float(np.std(missed) / (np.std(response) + 1e-12))
+    if found.evidence < np.interp(share, _MISSED_SHARES, _EVIDENCE_NEEDED):
+        raise Inconclusive(
+            Code.NO_RESPONSE,
+            "The PV shows no response to the OP that its own noise and drift could not explain. "
+            f"Check that both belong to one loop. {STEP_AGAIN}",
+        )
+    rough = unexplained(fit)
+    confirmed = sum(move.responds for move in moves) >= max(2, len(moves) / 2)
+    if rough > _TOO_ROUGH_FOR_ONE_MOVE and not confirmed:
+        raise Inconclusive(
+            Code.POOR_FIT,
+            f"The best model misses {rough:.0%} of the response, and no second move confirms it. "
+            f"A load upset or a sticking valve may have spoilt the test. {STEP_AGAIN}",
+        )
+    mirrored = opposite(fit)
+    if mirrored is not None and found.contest.deviance(mirrored.cost) < (
+        found.contest.deviance(fit.cost) + RIVAL_MARGIN
+    ):
+        raise Inconclusive(
+            Code.TOO_UNCERTAIN,
+            "A model with the opposite sign of gain fits this log as well, so the controller's "
+            f"direction is unknown. {STEP_AGAIN}",
+        )
+
+
+def require_precision(model: Model, plausible: Sequence[Model], scan: float) -> None:
+    """Declines where the plausible models differ widely at the frequencies that limit a loop."""
+    s = np.array([2j * np.pi / ultimate_period(m, scan) for m in (model, *plausible)])
+    worst = max(
+        float(np.abs(other.response(at))) for other, at in zip(plausible, s[1:], strict=True)
+    )
+    spread = worst / float(np.abs(model.response(s[0])))
+    if spread > _WIDEST_SPREAD:
+        raise Inconclusive(
+            Code.TOO_UNCERTAIN,
+            f"Models that fit this log differ {spread:.0f}-fold in the gain that they allow. "
+            f"{STEP_AGAIN}",
+        )
+
+
+def cautions(found: Estimate, chosen: Fit, moves: Sequence[MoveGain]) -> Iterator[Finding]:
+    contest, rough = found.contest, unexplained(chosen)
+    best = contest.best()
+    if contest.score(chosen) > contest.score(best) + RIVAL_MARGIN:
+        yield Finding(
+            Code.BETTER_MODEL,
+            f"A model of kind {best.shape.kind} fits this log better than {chosen.shape.kind}. "
+            "The gains are made to hold on both; leave out --model to use it.",
+        )
+    if rough > _ROUGH:
+        yield Finding(
+            Code.ROUGH_FIT,
+            f"The model misses {rough:.0%} of the response: the load moved, or the plant is not "
+            "linear. Watch the loop's first moves with the new gains.",
+        )
+    elif chosen.problem.noise.drift:
+        yield Finding(Code.DRIFT, "The PV drifts apart from the OP. The fit allows for that.")
+    if not chosen.problem.settled:
+        yield Finding(
+            Code.NOT_SETTLED, "The PV had not settled when the log began. The fit allows for that."
+        )
+    if not chosen.problem.record.has_lead_in.all():
+        yield Finding(
+            Code.ASSUMED_STEADY,
+            "The OP moves at the very start of the log, so the PV is assumed to have been steady "
+            "before it. If it was not, repeat the test and start logging earlier.",
+        )
+    if any(move.differs(NONLINEAR_FACTOR) for move in moves):
+        gains = [move.ratio * chosen.model.gain for move in moves if move.error < 0.25]
+        gains = gains or [move.ratio * chosen.model.gain for move in moves]
+        yield Finding(
+            Code.NONLINEAR,
+            f"The plant's gain differs from move to move, from {min(gains):.3g} to "
+            f"{max(gains):.3g}. The gains are made to hold at the largest.",
+        )

@@ -1,0 +1,53 @@
+"""The limits on the gains that follow from a log and the user's options."""
+
+import numpy as np
+
+from autotune.core.findings import Code, Finding
+from autotune.core.limits import Limits
+from autotune.core.log import Log
+from autotune.core.models import Model
+from autotune.core.options import TuneOptions
+from autotune.identify import Identified
+
+_OP_NOISE_SHARE = 0.02
+
+
+def with_scan(model: Model, scan: float) -> Model:
+    """The plant as a controller sees it: holding the OP for a scan delays it by half of one."""
+    return model.with_delay(model.delay + scan / 2)
+
+
+def limits_from_log(
+    log: Log, found: Identified, options: TuneOptions
+) -> tuple[Limits, list[Finding]]:
+    """The limits, and a warning for what had to be assumed."""
+    scan = log.dt if options.scan is None else options.scan
+    (low, high), warnings = (options.op_range, []) if options.op_range else _op_range(log)
+    limits = Limits(
+        ms=options.ms,
+        plausible=tuple(with_scan(model, scan) for model in found.plausible),
+        scan=scan,
+        pv_noise=found.pv_noise,
+        op_noise=_OP_NOISE_SHARE * (high - low),
+    )
+    if found.intervals["delay"][1] < scan / 2 or found.model.delay < scan / 4:
+        warnings.append(
+            Finding(
+                Code.NO_VISIBLE_DELAY,
+                f"The log shows next to no delay, so the gains rest on a scan time of {scan:g} s. "
+                "If the controller scans more slowly, give --scan.",
+            )
+        )
+    return limits, warnings
+
+
+def _op_range(log: Log) -> tuple[tuple[float, float], list[Finding]]:
+    logged = log.op if log.op_before is None else np.append(log.op, log.op_before)
+    low, high = float(np.nanmin(logged)), float(np.nanmax(logged))
+    if low >= -5 and 10 < high <= 105:
+        return (0.0, 100.0), []
+    message = (
+        f"The OP does not look like a percentage, so its range is taken as {low:g} to {high:g} "
+        "for the limit on noise. Give the real one with --op-range."
+    )
+    return (low, high), [Finding(Code.OP_RANGE_ASSUMED, message)]
