@@ -1,0 +1,49 @@
+"""Rules built on the gain Ku and period Tu at which a P controller makes the loop cycle."""
+
+from autotune.core.errors import NotApplicable
+from autotune.core.models import Model
+from autotune.core.pid import PID
+from autotune.evaluate import ultimate
+from autotune.rules.citations import VITECKOVA_VITECEK
+from autotune.rules.registry import rule
+
+
+@rule("ziegler-nichols", model=Model, controller="pi", source=VITECKOVA_VITECEK)
+def ziegler_nichols_pi(plant: Model) -> PID:
+    """The classic ultimate-cycle rule: fast, and oscillatory."""
+    gain, period = _cycle(plant)
+    return PID(kp=gain / 2.2, ti=period / 1.2)
+
+
+@rule("ziegler-nichols", model=Model, controller="pid", source=VITECKOVA_VITECEK)
+def ziegler_nichols_pid(plant: Model) -> PID:
+    gain, period = _cycle(plant)
+    return PID(kp=gain / 1.7, ti=period / 2, td=period / 8)
+
+
+@rule("ziegler-nichols", model=Model, controller="p")
+def ziegler_nichols_p(plant: Model) -> PID:
+    gain, _ = _cycle(plant)
+    return PID(kp=gain / 2)
+
+
+@rule("tyreus-luyben", model=Model, controller="pi", source=VITECKOVA_VITECEK)
+def tyreus_luyben_pi(plant: Model) -> PID:
+    """A calmer ultimate-cycle rule, with slow integral action."""
+    gain, period = _cycle(plant)
+    return PID(kp=gain / 3.2, ti=2.2 * period)
+
+
+@rule("tyreus-luyben", model=Model, controller="pid", source=VITECKOVA_VITECEK)
+def tyreus_luyben_pid(plant: Model) -> PID:
+    gain, period = _cycle(plant)
+    return PID(kp=gain / 2.2, ti=2.2 * period, td=period / 6.3)
+
+
+def _cycle(plant: Model) -> tuple[float, float]:
+    cycle = ultimate(plant)
+    if cycle is None:
+        raise NotApplicable(
+            "With no delay there is no ultimate gain. Give the controller's scan time with --scan."
+        )
+    return cycle
