@@ -1,0 +1,129 @@
+"""The flags, in the groups that commands share.
+
+To add a flag, add a field here with the name of its field in `core.options`, which checks the
+value. `keywords` converts only what cannot be passed on as typed.
+"""
+
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
+
+import typer
+
+from autotune.core.errors import UsageError
+from autotune.core.options import CONTROLLERS, LOOPS, MODELS, SECONDS_PER, FitOptions, TuneOptions
+
+_ROLES = ("time", "pv", "op", "sp", "mode")
+
+
+def flag(panel: str, name: str, metavar: str | None, text: str) -> Any:
+    # Typer would rename a flag after a metavar that matches it, so the name is always given.
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+def _column(name: str, text: str) -> Any:
+    return flag(
+        "Columns (a name, or a number from 1; found by name if left out)", name, "COL", text
+    )
+
+
+def _reading(name: str, metavar: str, text: str) -> Any:
+    return flag("Reading and fitting", name, metavar, text)
+
+
+def _tuning(name: str, metavar: str, text: str) -> Any:
+    return flag("Tuning", name, metavar, text)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingFlags:
+    time: Annotated[str | None, _column("--time", "The time.")] = None
+    pv: Annotated[str | None, _column("--pv", "The measurement.")] = None
+    op: Annotated[str | None, _column("--op", "The controller's output.")] = None
+    sp: Annotated[str | None, _column("--sp", "The set point.")] = None
+    mode: Annotated[str | None, _column("--mode", "The controller's mode.")] = None
+    time_unit: Annotated[
+        str | None,
+        _reading("--time-unit", "UNIT", f"Of a numeric time column: {', '.join(SECONDS_PER)}."),
+    ] = None
+    dt: Annotated[
+        float | None, _reading("--dt", "SECONDS", "The sample time, if there is no time column.")
+    ] = None
+    timezone: Annotated[
+        str | None, _reading("--timezone", "NAME", "Of local time stamps, like Europe/Oslo.")
+    ] = None
+    start: Annotated[
+        str | None, _reading("--start", "TIME", "Ignore the log before this time.")
+    ] = None
+    end: Annotated[str | None, _reading("--end", "TIME", "Ignore the log after this time.")] = None
+    op_before: Annotated[
+        float | None,
+        _reading("--op-before", "VALUE", "The earlier OP, if the log begins just after the step."),
+    ] = None
+    loop: Annotated[
+        str, _reading("--loop", "STATE", f"The loop during the test: {', '.join(LOOPS)}.")
+    ] = FitOptions.loop
+    model: Annotated[
+        str, _reading("--model", "KIND", f"The model to fit: {', '.join(MODELS)}.")
+    ] = FitOptions.model
+
+    def keywords(self) -> dict[str, Any]:
+        return asdict(self) | {role: _name_or_number(getattr(self, role)) for role in _ROLES}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TuningFlags:
+    controller: Annotated[
+        str, _tuning("--controller", "TERMS", f"One of {', '.join(CONTROLLERS)}.")
+    ] = TuneOptions.controller
+    ms: Annotated[
+        float, _tuning("--ms", "LIMIT", "The largest peak sensitivity: 1.4 is gentle, 2 is brisk.")
+    ] = TuneOptions.ms
+    rule: Annotated[
+        str | None, _tuning("--rule", "NAME", "Recommend this rule, even if it breaks a limit.")
+    ] = None
+    set: Annotated[
+        list[str] | None,
+        _tuning(
+            "--set",
+            "RULE.OPTION=VALUE",
+            "A rule's option; with --rule, OPTION=VALUE will do. May be repeated.",
+        ),
+    ] = None
+    scan: Annotated[
+        float | None,
+        _tuning(
+            "--scan",
+            "SECONDS",
+            "The controller's scan time. By default the log's sample time, or 0 with no log.",
+        ),
+    ] = None
+    op_range: Annotated[
+        tuple[float, float] | None,
+        _tuning("--op-range", "LOW HIGH", "The OP's full range, which sets the noise limit."),
+    ] = None
+    plugins: Annotated[
+        list[str] | None,
+        _tuning("--plugins", "FOLDER", "A folder of your own rules. May be repeated."),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        settings = dict(_name_and_value(setting) for setting in self.set or ())
+        return asdict(self) | {"set": settings, "plugins": tuple(self.plugins or ())}
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputFlags:
+    json: Annotated[
+        bool, flag("Output", "--json", None, "Print one line of JSON for each result.")
+    ] = False
+
+
+def _name_or_number(column: str | None) -> str | int | None:
+    return int(column) if column is not None and column.isdecimal() else column
+
+
+def _name_and_value(setting: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in setting.partition("="))
+    if not name or not value:
+        raise UsageError(f"--set is {setting!r}. Give RULE.OPTION=VALUE, like simc.tau_c=10.")
+    return name, value

@@ -1,0 +1,91 @@
+"""The recommendation in words: what to type, in which form, and how safe it is."""
+
+import math
+
+from autotune.core.limits import Limits
+from autotune.core.log import Log
+from autotune.core.pid import DERIVATIVE_FILTER
+from autotune.core.result import Candidate
+from autotune.present.numbers import figure, short
+
+
+def unit_ratio(log: Log | None, top: str, bottom: str) -> str:
+    """The unit of a gain, like "% per °C", from the roles "op" and "pv"."""
+    units = log.units if log else {}
+    above = units.get(top) or f"{top.upper()} units"
+    below = units.get(bottom) or f"{bottom.upper()} unit"
+    return f"{above} per {below}"
+
+
+def gains_to_use(gains: Candidate, log: Log | None) -> str:
+    terms = [
+        f"kp = {figure(gains.kp)} {unit_ratio(log, 'op', 'pv')}",
+        "no integral" if gains.ti is None else f"ti = {figure(gains.ti)} s",
+        f"td = {figure(gains.td)} s" if gains.td else "td = 0",
+    ]
+    return "    ".join(terms)
+
+
+def form(gains: Candidate) -> str:
+    terms = ["1"]
+    if gains.ti is not None:
+        terms.append("1/(ti s)")
+    if gains.td:
+        terms.append(f"td s/({DERIVATIVE_FILTER} td s + 1)")
+    equation = f"kp ({' + '.join(terms)})" if len(terms) > 1 else "kp"
+    derivative = ", with the derivative on the PV" if gains.td else ""
+    return f"Ideal (ISA): {equation} on the error SP - PV{derivative}. {_NOT_NORMALISED}"
+
+
+_NOT_NORMALISED = "kp is in the units above: convert it if your controller works in % of span."
+
+
+def direction(gains: Candidate) -> list[str]:
+    if (gains.kp or 0) > 0:
+        return ["When the PV rises, the OP must fall. Set the action to match."]
+    return [
+        "When the PV rises, the OP must rise. If the controller has an action setting, "
+        "set it to match and enter kp without its minus sign."
+    ]
+
+
+def margins(gains: Candidate) -> str:
+    named = (
+        ("gain margin {}", gains.gain_margin),
+        ("phase margin {}°", gains.phase_margin),
+        ("delay margin {} s", gains.delay_margin),
+    )
+    return ", ".join(
+        words.format(figure(value))
+        for words, value in named
+        if value is not None and math.isfinite(value)
+    )
+
+
+def binding_limit(gains: Candidate, limits: Limits | None) -> str:
+    limits = limits or Limits()
+    ms = f"Ms is {figure(gains.ms)}"
+    if gains.rejected is not None:
+        return f"Broken, and overridden by --rule: {gains.rejected.message}"
+    match gains.bound_by:
+        case None:
+            return f"{ms}, against a limit of {short(limits.ms)} (--ms)."
+        case "ms":
+            return f"Bound by Ms {short(limits.ms)}. A lower --ms is gentler, a higher one faster."
+        case "uncertainty":
+            return (
+                f"Bound by the model's uncertainty: {ms} on the best fit, and "
+                f"{figure(gains.ms_plausible)} on the worst that the log allows. "
+                "A larger or longer test would allow more."
+            )
+        case "noise":
+            return (
+                f"Bound by noise, which moves the OP by {figure(gains.op_noise)} "
+                f"(standard deviation; the limit follows --op-range). {ms}."
+            )
+        case "change":
+            return f"Bound by the largest change from the kp in service. {ms}."
+        case "series":
+            return f"Bound by the series form, which needs ti ≥ 4 td. {ms}."
+        case other:
+            return f"Bound by {other}. {ms}."

@@ -1,0 +1,92 @@
+"""A result as strict JSON. Every key is there whatever the status; docs/cli.md lists them."""
+
+import json
+import math
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from autotune.core.limits import Limits
+from autotune.core.result import Result
+
+SCHEMA = 1
+
+
+def to_json(result: Result) -> str:
+    """One line of ASCII, which no console's encoding can damage."""
+    return json.dumps(to_record(result), allow_nan=False)
+
+
+def to_record(result: Result) -> dict[str, Any]:
+    """Plain dictionaries, lists and numbers, with None for whatever is absent or infinite."""
+    record = {
+        "schema": SCHEMA,
+        "source": result.source,
+        "status": result.status,
+        "reasons": result.reasons,
+        "warnings": result.warnings,
+        "data": _data(result),
+        "model": _model(result),
+        "controller": result.controller,
+        "limits": _limits(result.limits),
+        "candidates": result.candidates,
+        "recommendation": result.recommendation,
+        "current": result.current,
+        "diagnosis": result.diagnosis,
+        "vendor": None,
+    }
+    return {key: _plain(value) for key, value in record.items()}
+
+
+def _data(result: Result) -> dict[str, object]:
+    log = result.log
+    return {
+        "columns": log.columns if log else {},
+        "units": log.units if log else {},
+        "start": log.start.isoformat() if log and log.start else None,
+        "dt": log.dt if log else None,
+        "windows": result.windows,
+    }
+
+
+def _model(result: Result) -> dict[str, object] | None:
+    model = result.model
+    if model is None:
+        return None
+    return {
+        "kind": model.kind,
+        **model.parameters,
+        "num": model.num,
+        "den": model.den,
+        "intervals": result.intervals,
+        "unexplained": result.unexplained,
+    }
+
+
+def _limits(limits: Limits | None) -> dict[str, object] | None:
+    if limits is None:
+        return None
+    return {
+        "scan": limits.scan,
+        "ms": limits.ms,
+        "ms_plausible": limits.plausible_ms,
+        "pv_noise": limits.pv_noise,
+        "op_noise": limits.op_noise,
+        "kp": limits.kp,
+        "series": limits.series,
+    }
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, str) else value

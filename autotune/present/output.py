@@ -1,0 +1,32 @@
+"""Prints results: the answer on standard output, and everything else on standard error."""
+
+from collections import Counter
+
+from autotune.core.result import Result, Status
+from autotune.present.json_lines import to_json
+from autotune.present.streams import open_console, print_problem
+from autotune.present.terminal import render
+
+_OUTCOMES = {Status.OK: "with gains", Status.INCONCLUSIVE: "inconclusive", Status.ERROR: "failed"}
+
+
+def print_result(result: Result, *, as_json: bool, first: bool = True) -> None:
+    if as_json:
+        print(to_json(result), flush=True)
+    else:
+        console = open_console()
+        if not first:
+            console.print()
+        if result.status is not Status.ERROR:
+            console.print(render(result))
+    if result.status is Status.ERROR:
+        for reason in result.reasons:
+            print_problem("error", reason.message, result.source)
+    for warning in result.warnings:
+        print_problem("warning", warning.message, result.source)
+
+
+def print_tally(statuses: list[str]) -> None:
+    counts = Counter(statuses)
+    parts = [f"{counts[status]} {words}" for status, words in _OUTCOMES.items() if counts[status]]
+    open_console(stderr=True).print(f"\n{len(statuses)} files: {', '.join(parts)}.")
