@@ -53,7 +53,7 @@ def _table(result: Result, proposals: list[Candidate]) -> Table:
             columns["td/s"] = lambda candidate: figure(candidate.td)
     columns["Ms"] = lambda candidate: figure(candidate.ms if candidate.stable else None)
     if result.recommendation is not None:
-        columns["load IAE" if by_load else "SP IAE"] = lambda candidate: figure(cost(candidate))
+        columns["IAE" if by_load else "SP IAE"] = lambda candidate: figure(cost(candidate))
         columns["overshoot"] = _overshoot
 
     table = Table(box=None, pad_edge=False, padding=(0, 0, 0, 2), header_style="bold")

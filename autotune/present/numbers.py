@@ -23,7 +23,7 @@ def figure(value: float | None, digits: int = 3) -> str:
 
 def short(value: float) -> str:
     """For a setting rather than an estimate: 1.6, not 1.600."""
-    text = figure(value, 4)
+    text = figure(value, 6)
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
@@ -35,11 +35,10 @@ def estimate(value: float, interval: tuple[float, float] | None) -> tuple[str, s
     digits = next(
         (n for n in range(3, _MOST_DIGITS) if figure(low, n) != figure(high, n)), _MOST_DIGITS
     )
-    # Digits far below the interval's width are noise: a delay of 3e-12 s is 0.
-    negligible = 1e-4 * (high - low) if math.isfinite(high - low) else 0.0
-    shown, least, most = (
-        figure(0 if abs(x) < negligible else x, digits) for x in (value, *interval)
-    )
+    shown, least, most = (figure(number, digits) for number in (value, low, high))
+    # A fit that rests on a bound of zero stops just short of it: a delay of 3e-12 s is 0.
+    if low == 0 and value < 1e-4 * high < math.inf:
+        shown = "0"
     if math.isfinite(low):
         return shown, f"{least} to {most}" if math.isfinite(high) else f"{least} or more"
     return shown, f"{most} or less" if math.isfinite(high) else "unbounded"

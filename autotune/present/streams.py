@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rich.console import Console
 
-_WIDEST = 100
+# Any narrower and a table would cut numbers short; it is safer to let the terminal wrap.
+_NARROWEST, _WIDEST = 76, 100
 
 # A minus sign or a power turned into "?" would change what a number means.
 _PLAIN_SPELLINGS = {
@@ -54,8 +55,7 @@ def open_console(*, stderr: bool = False) -> "Console":
     from rich.console import Console
 
     console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
-    if console.width > _WIDEST:
-        console.width = _WIDEST
+    console.width = min(max(console.width, _NARROWEST), _WIDEST)
     return console
 
 
