@@ -1,0 +1,33 @@
+"""What a controller does on a model: stability, margins, responses, noise. Delays are exact."""
+
+from autotune.evaluate.judging import assess, broken_limits, invalid_gains
+from autotune.evaluate.margins import Margins, margins, ultimate
+from autotune.evaluate.noise import noise_gain
+from autotune.evaluate.responses import (
+    Response,
+    iae_load,
+    iae_setpoint,
+    load_response,
+    overshoot,
+    setpoint_response,
+)
+from autotune.evaluate.sensitivity import is_stable, peak_sensitivities, peak_sensitivity
+
+__all__ = [
+    "Margins",
+    "Response",
+    "assess",
+    "broken_limits",
+    "iae_load",
+    "iae_setpoint",
+    "invalid_gains",
+    "is_stable",
+    "load_response",
+    "margins",
+    "noise_gain",
+    "overshoot",
+    "peak_sensitivities",
+    "peak_sensitivity",
+    "setpoint_response",
+    "ultimate",
+]

@@ -1,0 +1,130 @@
+"""One set of gains, held against the limits."""
+
+import math
+from dataclasses import replace
+from numbers import Real
+
+from autotune.core.findings import Code, Finding
+from autotune.core.limits import Limits
+from autotune.core.models import Model
+from autotune.core.pid import PID
+from autotune.core.result import Candidate
+from autotune.evaluate.loop import Loops
+from autotune.evaluate.margins import margins_of
+from autotune.evaluate.noise import noise_gain_of
+from autotune.evaluate.sensitivity import peak_sensitivities
+from autotune.evaluate.transient import Transient
+
+_DELAY_ERROR = 0.25
+# Gains that sit exactly on a limit must not fail it by rounding.
+_ROUNDING = 1 + 1e-9
+_TOUCHING = 0.99
+# No controller accepts a number beyond this or its inverse, and the arithmetic would overflow.
+_ABSURD = 1e20
+
+
+def assess(rule: str, model: Model, pid: PID, limits: Limits) -> Candidate:
+    """Every figure of these gains on a model whose delay includes half the scan time."""
+    if fault := invalid_gains(pid):
+        return Candidate(rule=rule, rejected=fault)
+    ti = None if pid.ti is None else float(pid.ti)
+    pid = PID(kp=float(pid.kp), ti=ti, td=float(pid.td))
+    candidate = _figures(rule, model, pid, limits)
+    if (pid.kp > 0) != (model.gain > 0):
+        message = f"kp {pid.kp:.3g} has the wrong sign"
+        return replace(candidate, rejected=Finding(Code.WRONG_SIGN, message))
+    if not candidate.stable:
+        return replace(candidate, rejected=Finding(Code.UNSTABLE, "unstable"))
+    setpoint = Transient(model, pid, setpoint=True)
+    broken = broken_limits(candidate, limits)
+    return replace(
+        candidate,
+        iae_load=math.inf if ti is None else Transient(model, pid, setpoint=False).iae(),
+        iae_setpoint=setpoint.iae(),
+        overshoot=setpoint.overshoot(),
+        bound_by=None if broken else _touched_limit(candidate, limits),
+        rejected=broken[0] if broken else None,
+    )
+
+
+def invalid_gains(pid: PID) -> Finding | None:
+    """Why no controller could run these gains, if that is so."""
+    terms: dict[str, object] = {"kp": pid.kp, "ti": pid.ti, "td": pid.td}
+    for name, value in terms.items():
+        if name == "ti" and value is None:
+            continue
+        if not isinstance(value, Real):
+            return Finding(Code.INVALID_GAINS, f"{name} is a {type(value).__name__}, not a number")
+        number = float(value)
+        size = abs(number) if name == "kp" else number
+        if not (1 / _ABSURD < size < _ABSURD or (name == "td" and number == 0)):
+            return Finding(Code.INVALID_GAINS, f"{name} is {number:.3g}")
+    return None
+
+
+def broken_limits(candidate: Candidate, limits: Limits) -> tuple[Finding, ...]:
+    """Every limit that a stable candidate breaks."""
+    broken = []
+    if over := _over(candidate.ms, limits.ms):
+        broken.append(Finding(Code.MS_LIMIT, f"Ms {over}"))
+    if candidate.ms_plausible == math.inf:
+        broken.append(Finding(Code.NOT_ROBUST, "unstable on a plausible model"))
+    elif over := _over(candidate.ms_plausible, limits.plausible_ms):
+        broken.append(Finding(Code.NOT_ROBUST, f"worst-case Ms {over}"))
+    if over := _over(candidate.op_noise, limits.op_noise):
+        broken.append(Finding(Code.NOISE_LIMIT, f"OP noise {over}"))
+    if over := _over(abs(candidate.kp or 0), limits.kp):
+        broken.append(Finding(Code.CHANGE_LIMIT, f"|kp| {over}"))
+    if limits.series and (over := _over(4 * (candidate.td or 0), candidate.ti)):
+        broken.append(Finding(Code.NO_SERIES_FORM, f"no series form: 4·td {over} (ti)"))
+    return tuple(broken)
+
+
+def _figures(rule: str, model: Model, pid: PID, limits: Limits) -> Candidate:
+    """The figures that come from the frequency response."""
+    shifted = [model.with_delay(model.delay * (1 + sign * _DELAY_ERROR)) for sign in (1, -1)]
+    peaks = peak_sensitivities([model, *shifted, *limits.plausible], pid).tolist()
+    ms, longer, shorter, *plausible = peaks
+    loop = Loops([model], pid)
+    margins = margins_of(loop)
+    stable = math.isfinite(ms)
+    noise = noise_gain_of(loop, model, limits.scan) if stable else None
+    return Candidate(
+        rule=rule,
+        kp=pid.kp,
+        ti=pid.ti,
+        td=pid.td,
+        stable=stable,
+        ms=ms,
+        ms_plausible=max(plausible, default=None),
+        ms_longer_delay=longer,
+        ms_shorter_delay=shorter,
+        gain_margin=margins.gain,
+        phase_margin=margins.phase,
+        delay_margin=margins.delay,
+        noise_gain=noise,
+        op_noise=None if noise is None or limits.pv_noise is None else noise * limits.pv_noise,
+    )
+
+
+def _over(value: float | None, limit: float | None) -> str | None:
+    """Words for a broken limit, with as many digits as it takes to tell the two apart."""
+    if value is None or limit is None or value <= limit * _ROUNDING:
+        return None
+    digits = next(n for n in range(3, 17) if f"{value:.{n}g}" != f"{limit:.{n}g}")
+    return f"{value:.{digits}g} is over {limit:.{digits}g}"
+
+
+def _touched_limit(candidate: Candidate, limits: Limits) -> str | None:
+    """Gains held down by another limit often touch Ms as well, so the others are named first."""
+    uses = {
+        "change": (abs(candidate.kp or 0), limits.kp),
+        "noise": (candidate.op_noise, limits.op_noise),
+        "uncertainty": ((candidate.ms_plausible or 1) - 1, limits.plausible_ms - 1),
+        "ms": ((candidate.ms or 1) - 1, limits.ms - 1),
+        "series": (4 * (candidate.td or 0), candidate.ti if limits.series else None),
+    }
+    for name, (value, limit) in uses.items():
+        if value and limit and value >= _TOUCHING * limit:
+            return name
+    return None

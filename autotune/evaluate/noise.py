@@ -1,0 +1,51 @@
+"""How much of the PV's noise reaches the OP."""
+
+import math
+
+import numpy as np
+
+from autotune.core.models import Model
+from autotune.core.pid import DERIVATIVE_FILTER, PID
+from autotune.evaluate.loop import Loops, around, distance_squared, resonance
+from autotune.evaluate.sensitivity import stability
+
+_POINTS_PER_DECADE = 60
+# The delay's ripple is followed for this many turns, and averaged from there on.
+_TURNS = 16
+_POINTS_PER_TURN = 32
+
+
+def noise_gain(model: Model, pid: PID, scan: float) -> float:
+    """The OP's standard deviation for each unit of white noise on the PV, sampled every `scan`.
+
+    With a scan of 0 this is the controller's high-frequency gain. Infinite for an unstable loop.
+    """
+    return noise_gain_of(Loops([model], pid), model, scan)
+
+
+def noise_gain_of(loop: Loops, model: Model, scan: float) -> float:
+    pid = loop.pid
+    if not stability(loop)[0]:
+        return math.inf
+    if scan == 0:
+        return abs(pid.kp) * (1 + 1 / DERIVATIVE_FILTER if pid.td else 1)
+    nyquist = math.pi / scan
+    decades = max(1.0, math.log10(nyquist / loop.w[0, 1]))
+    steps = np.arange(math.ceil(decades * _POINTS_PER_DECADE))
+    parts = [loop.w[0, :1], nyquist * 10 ** (-steps / _POINTS_PER_DECADE)]
+    # A loop near instability has a narrow peak beside a crossover.
+    parts += [around(crossover, 1e-4, 200) for crossover in loop.gain_crossovers[1]]
+    if peak := resonance(model):
+        parts.append(around(*peak, count=100))
+    followed = 2 * math.pi * _TURNS / model.delay if model.delay else math.inf
+    if model.delay:
+        parts.append(np.linspace(0, followed, _TURNS * _POINTS_PER_TURN + 1)[1:])
+    w = np.sort(np.concatenate(parts))
+    w = w[w <= nyquist]
+    magnitude, phase = (row[0] for row in loop.polar(w[None, :]))
+    # Over a whole turn, 1/|1 + L|² averages 1/(1 − |L|²).
+    averaged = (w > followed) & (magnitude < 0.99)
+    squared = np.where(averaged, 1 - magnitude**2, distance_squared(magnitude, phase))
+    power = np.abs(pid.response(1j * w)) ** 2 / squared
+    area = power[0] * w[0] + np.diff(w) @ (power[1:] + power[:-1]) / 2
+    return math.sqrt(area / nyquist)
