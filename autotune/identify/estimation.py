@@ -17,23 +17,42 @@ from autotune.identify.shapes import Shape
 _FIRST_GRID = 1_000
 _LARGEST_GRID = 12_000
 _STEPS_IN_A_PERIOD = 40
-# Below this, what the free-running fit misses is the model's own roughness, not a moving load.
-_CLOSE_FIT = 0.06
+# A free run that misses less than this share of the response leaves nothing to argue about.
+_CLOSE_FIT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    contest: Contest
-    """The fits that the model is chosen from."""
+    free: Contest
+    """The free-running fits."""
     likeliest: Contest
-    """The fits under the noise that the log really has. Often the same."""
+    """The fits under the noise that the log really has: the same ones, if that is white."""
+    closed: bool
+
+    @cached_property
+    def contest(self) -> Contest:
+        """The fits that the model is chosen from.
+
+        Prediction errors tell more, and are the only choice in closed loop. But on a plant that no
+        model matches they can chase one detail and lose the step itself, which a free run shows.
+        """
+        predicted = self.likeliest.best()
+        if self.closed or self.likeliest is self.free or unexplained(predicted) < _CLOSE_FIT:
+            return self.likeliest
+        if predicted.misfit > 1 or unexplained(self.free.best()) < _CLOSE_FIT:
+            return self.free
+        return self.likeliest
 
     @cached_property
     def evidence(self) -> float:
         """Twice the log likelihood that is lost by saying that the OP does nothing."""
-        record = self.contest.closest.problem.record
+        record = self.free.closest.problem.record
         _, cost = fit_noise(record, record.pv, trend=True)
         return self.likeliest.deviance(cost)
+
+    def second_opinion(self) -> Model | None:
+        """The model by prediction errors, where the free-running one was chosen over it."""
+        return None if self.contest is self.likeliest else self.likeliest.best().model
 
 
 def estimate(log: Log, stretches: Sequence[Stretch]) -> Estimate:
@@ -48,8 +67,7 @@ def estimate(log: Log, stretches: Sequence[Stretch]) -> Estimate:
         free = likeliest = free_running(record, list(KINDS), hints)
         if closed or has_drift(free):
             likeliest = predicting(free)
-        close = not closed and unexplained(free.best()) < _CLOSE_FIT
-        found = Estimate(free if close else likeliest, likeliest)
+        found = Estimate(free, likeliest, closed)
 
         period = ultimate_period(found.contest.best().model, log.dt) / log.dt
         finer = max(math.floor(period / _STEPS_IN_A_PERIOD), math.ceil(samples / _LARGEST_GRID))

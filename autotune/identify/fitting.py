@@ -98,8 +98,20 @@ class Fit:
         return 1 + self.shape.size + nuisances * int(self.problem.record.has_lead_in.sum())
 
     @cached_property
-    def correlation_time(self) -> float:
-        return correlation_time(self.errors)
+    def misfit(self) -> float:
+        """How many times larger the squared errors are where the OP acts, beyond chance.
+
+        A load does not know when the OP moves, so this is 1 unless the model itself is rough.
+        """
+        action = self.problem.cleaned(self.shape, self.problem.record.respond(self.shape))[1] ** 2
+        action /= action.sum() + 1e-300
+        ratio = float(action @ self.errors**2) * self.problem.samples / self.cost
+        return max(1.0, ratio / (1 + 2.5 * math.sqrt(2 * action @ action)))
+
+    @cached_property
+    def redundancy(self) -> float:
+        """How many samples carry the information of one, had the errors been white."""
+        return correlation_time(self.errors) * self.misfit
 
     def free_run(self) -> tuple[Floats, Floats]:
         """The response to the OP, and what the model misses, with nothing predicted from the PV."""

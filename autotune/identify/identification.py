@@ -14,7 +14,7 @@ from autotune.identify.cleaning import noise_level, without_spikes
 from autotune.identify.estimation import estimate, unexplained
 from autotune.identify.moves import move_gains
 from autotune.identify.plausible import plausible_models
-from autotune.identify.profiles import PARAMETERS, extremes, intervals
+from autotune.identify.profiles import extremes, intervals
 from autotune.identify.record import Stretch, make_record
 from autotune.identify.shapes import Shape
 from autotune.identify.stretches import manual_stretches
@@ -42,10 +42,10 @@ def identify(log: Log, options: FitOptions) -> Identified:
     contest = found.contest
     chosen = contest.best(None if options.model == "auto" else options.model)
     moves = move_gains(found.likeliest.best(contest.best().shape.kind))
-    require_response(found, moves)
+    require_response(found, chosen, moves)
 
-    ends = extremes(chosen, contest.highest_cost(chosen), PARAMETERS)
-    plausible = plausible_models(contest, chosen, ends, moves)
+    ends = extremes(chosen, contest.highest_cost(chosen), chosen.model.parameters)
+    plausible = plausible_models(found, chosen, ends, moves)
     require_precision(chosen.model, plausible, log.dt)
 
     warnings = list(cautions(found, chosen, moves))

@@ -6,7 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from autotune.core.arrays import Floats
-from autotune.identify.fitting import Fit
+from autotune.core.models import Model
+from autotune.identify.descent import descend
+from autotune.identify.fitting import Fit, shape_strides
+from autotune.identify.noise import correlation_time
+from autotune.identify.shapes import Shape
 
 _MOST_GROUPS = 6
 _CLEAR = 3.5
@@ -15,8 +19,9 @@ _CLEAR = 3.5
 
 @dataclass(frozen=True)
 class MoveGain:
+    model: Model
     ratio: float
-    """This move's gain over that of the whole fit."""
+    """This move's gain over the one that they share at best."""
     error: float
 
     @property
@@ -30,29 +35,41 @@ class MoveGain:
 
 
 def move_gains(fit: Fit) -> list[MoveGain]:
-    """One for each move, or for each group of moves where they are many."""
-    record, shape = fit.problem.record, fit.shape
+    """One for each move, or for each group of moves where they are many. They share one shape."""
+    problem, record, kind = fit.problem, fit.problem.record, fit.shape.kind
     changes = np.diff(record.op, prepend=0.0)
     groups = _groups(changes)
-    responses = [
-        record.sample(
-            shape.respond(np.cumsum(changes * (groups == group), axis=1)), int(shape.delay)
-        )
-        for group in np.unique(groups)
-    ]
-    table = fit.problem.cleaned(shape, fit.gain * np.array(responses))
-    pv, columns = table[0], table[1:]
-    products = columns @ columns.T
-    spread = np.linalg.inv(products + 1e-9 * fit.cost * np.eye(len(columns)))
-    ratios = spread @ columns @ pv
-    left = fit.problem.cost(pv - ratios @ columns)
-    freedom = max(fit.problem.samples - fit.unknowns - len(columns), 1)
-    variance = (
-        left / freedom * Fit(fit.problem, shape, fit.gain, pv - ratios @ columns).correlation_time
+    ops = [np.cumsum(changes * (groups == group), axis=1) + 1e-30 for group in np.unique(groups)]
+
+    def solve(shape: Shape) -> tuple[Floats, Floats, Floats]:
+        responses = [record.sample(shape.respond(op), int(shape.delay)) for op in ops]
+        table = problem.cleaned(shape, np.array(responses))
+        pv, columns = table[0], table[1:]
+        products = columns @ columns.T
+        spread = np.linalg.inv(products + (1e-12 * products.trace() + 1e-30) * np.eye(len(ops)))
+        gains = spread @ columns @ pv
+        return gains, spread.diagonal(), pv - gains @ columns
+
+    point, _ = descend(
+        lambda point: solve(Shape.from_vector(kind, point))[2],
+        fit.shape.vector(),
+        problem.bounds(fit.shape),
+        strides=shape_strides(fit.shape),
+        tolerance=25 * problem.tolerance,
+        rounds=8,
     )
+    shape = Shape.from_vector(kind, point)
+    gains, spreads, errors = solve(shape)
+    common = problem.solve(shape)[0] or 1e-12
+    freedom = max(problem.samples - fit.unknowns - len(ops), 1)
+    variance = problem.cost(errors) / freedom * correlation_time(errors)
     return [
-        MoveGain(float(ratio), math.sqrt(variance * abs(own)))
-        for ratio, own in zip(ratios, spread.diagonal(), strict=True)
+        MoveGain(
+            model=record.model(shape, gain or 1e-12),
+            ratio=gain / common,
+            error=math.sqrt(variance * abs(spread)) / abs(common),
+        )
+        for gain, spread in zip(gains.tolist(), spreads.tolist(), strict=True)
     ]
 
 

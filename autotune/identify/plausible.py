@@ -1,8 +1,7 @@
 """The models that a log cannot rule out. Gains are backed off until they hold on all of them."""
 
-from dataclasses import replace
-
 from autotune.core.models import Model
+from autotune.identify.estimation import Estimate
 from autotune.identify.fitting import Fit
 from autotune.identify.moves import MoveGain
 from autotune.identify.profiles import Extreme, extremes
@@ -25,13 +24,13 @@ def rivals(contest: Contest, chosen: Fit) -> list[Model]:
             models += [end.model for end in extremes(fit, highest, ("delay",))]
         if fit.cost < highest or contest.score(fit) < contest.score(chosen) + RIVAL_MARGIN:
             models.append(fit.model)
-    return [model for model in models if model.gain * chosen.gain > 0]
+    return models
 
 
 def plausible_models(
-    contest: Contest, chosen: Fit, ends: list[Extreme], moves: list[MoveGain]
+    found: Estimate, chosen: Fit, ends: list[Extreme], moves: list[MoveGain]
 ) -> list[Model]:
     model = chosen.model
-    ratios = [move.ratio for move in moves if move.responds and move.differs(NONLINEAR_FACTOR)]
-    at_other_levels = [replace(model, gain=model.gain * ratio) for ratio in ratios if ratio > 1]
-    return [*(end.model for end in ends), *rivals(contest, chosen), *at_other_levels]
+    others = [*(end.model for end in ends), *rivals(found.contest, chosen), found.second_opinion()]
+    others += [move.model for move in moves if move.ratio > 1 and move.differs(NONLINEAR_FACTOR)]
+    return [other for other in others if other is not None and other.gain * model.gain > 0]

@@ -6,6 +6,7 @@ checked against the log.
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,6 @@ from autotune.identify.descent import descend, jacobian
 from autotune.identify.fitting import Fit, shape_strides
 from autotune.identify.shapes import Shape
 
-PARAMETERS = ("gain", "delay", "tau", "zeta")
 _GAIN_REACH = math.log(100)
 
 
@@ -29,15 +29,15 @@ class Extreme:
     """The search ran out of room before the log objected."""
 
 
-def extremes(fit: Fit, highest_cost: float, parameters: tuple[str, ...]) -> list[Extreme]:
+def extremes(fit: Fit, highest_cost: float, parameters: Collection[str]) -> list[Extreme]:
     """The models with the least and the most of each parameter, at a cost up to the highest."""
-    profile = _Profile(fit, highest_cost)
-    return [
-        profile.walk(index, upper)
-        for index, name in enumerate(PARAMETERS[: fit.shape.size + 1])
-        if name in parameters
-        for upper in (False, True)
-    ]
+    ends: list[Extreme] = []
+    for by_lags in (False, True) if "tau1" in parameters else (False,):
+        profile = _Profile(fit, highest_cost, by_lags=by_lags)
+        for index, name in enumerate(profile.names):
+            if name in parameters and (index >= 2 or not by_lags):
+                ends += [profile.walk(index, upper) for upper in (False, True)]
+    return ends
 
 
 def intervals(model: Model, ends: list[Extreme]) -> dict[str, tuple[float, float]]:
@@ -48,7 +48,8 @@ def intervals(model: Model, ends: list[Extreme]) -> dict[str, tuple[float, float
         values = [m.parameters.get(name, m.parameters.get("tau", 0.0)) for m in models]
         found[name] = [min(values), max(values)]
     for end in ends:
-        if end.unbounded:
+        # Past the other lag, a walk has only swapped the two.
+        if end.unbounded and (end.parameter, end.upper) not in (("tau1", False), ("tau2", True)):
             negative = end.parameter == "gain" and model.gain < 0
             limit = math.inf if end.upper else 0.0
             found[end.parameter][end.upper != negative] = -limit if negative else limit
@@ -56,14 +57,23 @@ def intervals(model: Model, ends: list[Extreme]) -> dict[str, tuple[float, float
 
 
 class _Profile:
-    """Its points are the logarithm of the gain over the fit's, then the shape's vector."""
+    """Its points are the logarithm of the gain over the fit's, then the shape's vector.
 
-    def __init__(self, fit: Fit, highest_cost: float) -> None:
-        self._fit = fit
+    With `by_lags`, the logarithms of a second-order model's two lags replace tau's and zeta's.
+    """
+
+    def __init__(self, fit: Fit, highest_cost: float, *, by_lags: bool) -> None:
+        lags = ("tau1", "tau2") if by_lags else ("tau", "zeta")
+        self.names = ("gain", "delay", *lags)[: fit.shape.size + 1]
+        self._fit, self._by_lags = fit, by_lags
         self._room = max(highest_cost - fit.cost, 1e-12 * fit.cost)
         self._best = np.append(0.0, fit.shape.vector())
         low, high = fit.problem.bounds(fit.shape)
         self._low, self._high = np.append(-_GAIN_REACH, low), np.append(_GAIN_REACH, high)
+        if by_lags:
+            self._best[2:] = self._best[2] + np.array([1, -1]) * math.acosh(fit.shape.zeta)
+            self._low[2:] = min(self._low[2], self._best[3])
+            self._high[2:] = max(self._high[2], self._best[2])
         self._strides = np.append(1.0, shape_strides(fit.shape))
         slopes = jacobian(self._residual, self._best, fit.errors)
         self._spread = np.linalg.inv(slopes @ slopes.T / self._room + np.diag(self._strides**-2))
@@ -93,11 +103,17 @@ class _Profile:
                 distance = inside[0] + share * (outside[0] - inside[0])
                 guess = inside[1] + share * (outside[1] - inside[1])
         model = self._fit.problem.record.model(*self._unpack(inside[1]))
-        return Extreme(PARAMETERS[index], upper, model, unbounded=bool(inside[0] >= reach))
+        return Extreme(self.names[index], upper, model, unbounded=bool(inside[0] >= reach))
 
     def _unpack(self, point: Floats) -> tuple[Shape, float]:
         fit = self._fit
-        return Shape.from_vector(fit.shape.kind, point[1:]), fit.gain * math.exp(point[0])
+        vector = point[1:]
+        if self._by_lags:
+            delay, first, second = vector
+            vector = np.array(
+                [delay, (first + second) / 2, math.log(math.cosh((first - second) / 2))]
+            )
+        return Shape.from_vector(fit.shape.kind, vector), fit.gain * math.exp(point[0])
 
     def _residual(self, point: Floats) -> Floats:
         return self._fit.problem.solve(*self._unpack(point))[1]

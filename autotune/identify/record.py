@@ -141,7 +141,7 @@ def _gridded_op(log: Log, stretch: Stretch, step: float) -> Floats:
     edges = np.arange(round(time[-1]) + 3.0)
     time = np.append(time, edges[-1])
     area = np.concatenate([[0], np.cumsum(op * np.diff(time))])
-    return np.diff(np.interp(edges, time, area))
+    return np.asarray(np.diff(np.interp(edges, time, area)))
 
 
 def _averaged_pv(log: Log, stretch: Stretch, block: int) -> tuple[Floats, Floats, Floats]:
@@ -158,7 +158,7 @@ def _averaged_pv(log: Log, stretch: Stretch, block: int) -> tuple[Floats, Floats
 
 
 def _has_lead_in(log: Log, stretch: Stretch) -> bool:
-    if stretch.closed or stretch.first > 0 and stretch.op_before is None:
+    if stretch.closed or (stretch.first > 0 and stretch.op_before is None):
         return True
     time, op = log.time[stretch.rows], log.op[stretch.rows]
     travel = np.abs(np.diff(op, prepend=op[0] if stretch.op_before is None else stretch.op_before))

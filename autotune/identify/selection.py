@@ -30,7 +30,7 @@ class Contest:
     @cached_property
     def independent_samples(self) -> float:
         closest = self.closest
-        return max((closest.problem.samples - closest.unknowns) / closest.correlation_time, 2.0)
+        return max((closest.problem.samples - closest.unknowns) / closest.redundancy, 2.0)
 
     def deviance(self, cost: float) -> float:
         """Twice the log likelihood that a fit with this cost loses to the closest."""
@@ -70,6 +70,11 @@ def predicting(first: Contest) -> Contest:
     hints = [fit.shape for fit in first.fits]
     kinds = dict.fromkeys(hint.kind for hint in hints)
     fits = [fit_shape_and_noise(problem, _start(problem, kind, hints)) for kind in kinds]
+    # The noise has local minima too, and a kind must not lose merely for being stuck in one.
+    likeliest = Contest(tuple(fits)).closest.problem
+    for index, fit in enumerate(fits):
+        if likeliest.cost(likeliest.solve(fit.shape)[1]) < fit.cost * (1 - problem.tolerance):
+            fits[index] = fit_shape_and_noise(likeliest, fit.shape)
     return _with_unsettled_starts(Contest(tuple(fits)))
 
 

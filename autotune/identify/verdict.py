@@ -13,10 +13,11 @@ from autotune.identify.moves import MoveGain
 from autotune.identify.plausible import NONLINEAR_FACTOR, RIVAL_MARGIN
 from autotune.identify.selection import opposite
 
-# The evidence asked for, against the share of the response that the model misses. Searching
-# every kind, delay and lag finds up to about 35 in a PV that only wanders, but no close fit.
-_MISSED_SHARES = (0.03, 0.08, 0.2)
-_EVIDENCE_NEEDED = (20.0, 40.0, 60.0)
+# The evidence asked for rises with the share of the response that the model misses. A search over
+# every kind, delay and lag finds up to about 22 in plain noise and 35 in a PV that only wanders,
+# but never a close fit.
+_EVIDENCE_BY_NOISE = ((0.05, 0.2), (18.0, 30.0))
+_EVIDENCE_BY_DRIFT = ((0.03, 0.12, 0.3), (18.0, 32.0, 60.0))
 _ROUGH = 0.15
 _TOO_ROUGH_FOR_ONE_MOVE = 0.3
 _WIDEST_SPREAD = 4.0
@@ -27,18 +28,18 @@ STEP_AGAIN = (
 )
 
 
-def require_response(found: Estimate, moves: Sequence[MoveGain]) -> None:
+def require_response(found: Estimate, chosen: Fit, moves: Sequence[MoveGain]) -> None:
     """Declines unless the OP clearly moves the PV, in a known direction."""
     fit = found.contest.best()
     response, missed = fit.free_run()
-    share = float(np.std(missed) / (np.std(response) + 1e-12))
-    if found.evidence < np.interp(share, _MISSED_SHARES, _EVIDENCE_NEEDED):
+    noisy, rough = np.std(missed) / (np.std(response) + 1e-12), unexplained(fit)
+    needed = max(np.interp(noisy, *_EVIDENCE_BY_NOISE), np.interp(rough, *_EVIDENCE_BY_DRIFT))
+    if found.evidence < needed:
         raise Inconclusive(
             Code.NO_RESPONSE,
             "The PV shows no response to the OP that its own noise and drift could not explain. "
             f"Check that both belong to one loop. {STEP_AGAIN}",
         )
-    rough = unexplained(fit)
     confirmed = sum(move.responds for move in moves) >= max(2, len(moves) / 2)
     if rough > _TOO_ROUGH_FOR_ONE_MOVE and not confirmed:
         raise Inconclusive(
@@ -46,9 +47,12 @@ def require_response(found: Estimate, moves: Sequence[MoveGain]) -> None:
             f"The best model misses {rough:.0%} of the response, and no second move confirms it. "
             f"A load upset or a sticking valve may have spoilt the test. {STEP_AGAIN}",
         )
-    mirrored = opposite(fit)
-    if mirrored is not None and found.contest.deviance(mirrored.cost) < (
-        found.contest.deviance(fit.cost) + RIVAL_MARGIN
+    likeliest = found.likeliest
+    if any(
+        rival is not None
+        and rival.gain * chosen.gain < 0
+        and likeliest.score(rival) < likeliest.score(likeliest.best()) + RIVAL_MARGIN
+        for rival in (*likeliest.fits, opposite(likeliest.best()))
     ):
         raise Inconclusive(
             Code.TOO_UNCERTAIN,
@@ -100,8 +104,8 @@ def cautions(found: Estimate, chosen: Fit, moves: Sequence[MoveGain]) -> Iterato
             "before it. If it was not, repeat the test and start logging earlier.",
         )
     if any(move.differs(NONLINEAR_FACTOR) for move in moves):
-        gains = [move.ratio * chosen.model.gain for move in moves if move.error < 0.25]
-        gains = gains or [move.ratio * chosen.model.gain for move in moves]
+        clear = [move for move in moves if move.responds or move.differs(NONLINEAR_FACTOR)]
+        gains = [move.model.gain for move in clear]
         yield Finding(
             Code.NONLINEAR,
             f"The plant's gain differs from move to move, from {min(gains):.3g} to "

@@ -1,0 +1,47 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from autotune import FOPDT
+from autotune.identify.noise import WHITE, Noise, Whitener, correlation_time
+from autotune.identify.record import Stretch, make_record
+from tests.simulated import step_test, steps, wander
+
+
+def uneven_record():
+    log = step_test(FOPDT(gain=1, delay=1, tau=5), steps(60, (10, 1)), noise=0.3)
+    log = replace(log, pv=np.where(np.random.default_rng(1).random(60) < 0.3, np.nan, log.pv))
+    return make_record(log, [Stretch(first=0, stop=60)], 1)
+
+
+def likelihood_cost(values, covariance):
+    """The restricted likelihood with a free offset and scale, from dense matrices."""
+    difference = np.diff(np.eye(len(values)), axis=0)
+    spread = difference @ covariance @ difference.T
+    changes = difference @ values
+    size = np.exp(np.linalg.slogdet(spread)[1] / len(changes))
+    return changes @ np.linalg.solve(spread, changes) * size
+
+
+@pytest.mark.parametrize("noise", [WHITE, Noise(0.3, 1e-9, 0.0), Noise(0.0, 1.0, 0.7)])
+def test_whitening_gives_the_exact_likelihood_on_uneven_samples(noise):
+    record = uneven_record()
+    time = record.position
+    covariance = noise.colour ** np.abs(time[:, None] - time)
+    covariance += noise.drift * np.minimum(time[:, None], time)
+    errors = Whitener(record, noise)(record.pv[None])[0]
+    assert errors @ errors == pytest.approx(likelihood_cost(record.pv, covariance), rel=1e-6)
+
+
+def test_a_prediction_error_never_depends_on_a_later_sample():
+    record = uneven_record()
+    changed = record.pv + 5.0 * (np.arange(len(record.pv)) >= 20)
+    before, after = Whitener(record, Noise(0.2, 6.0, 0.4))(np.array([record.pv, changed]))
+    assert after[:20] == pytest.approx(before[:20])
+    assert abs(after[20] - before[20]) > 1
+
+
+def test_correlation_time_of_known_processes():
+    assert correlation_time(np.random.default_rng(0).normal(size=5000)) == pytest.approx(1, abs=0.1)
+    assert correlation_time(wander(50_000, 10, 1, seed=0)) == pytest.approx(20, rel=0.15)
