@@ -55,13 +55,13 @@ _LOOSE_SUFFIXES = frozenset({"out", "output", "co", "mv", "cv"})
 _UNIT_WORDS = frozenset({"pct", "percent", "degc", "degf"})
 
 _TIME_UNIT_SPELLINGS = {
-    "ns": "ns nanos nanosecond nanoseconds",
-    "µs": "us μs usec micros microsecond microseconds",
-    "ms": "ms msec msecs millis millisec millisecond milliseconds millisekunden",
-    "s": "s sec secs second seconds sek sekunden",
-    "min": "min mins minute minutes minuten",
-    "h": "h hr hrs hour hours std stunden",
-    "d": "d day days tage",
+    "nanoseconds": "ns nanos nanosecond nanoseconds",
+    "microseconds": "us μs usec micros microsecond microseconds",
+    "milliseconds": "ms msec msecs millis millisec millisecond milliseconds millisekunden",
+    "seconds": "s sec secs second seconds sek sekunden",
+    "minutes": "min mins minute minutes minuten",
+    "hours": "h hr hrs hour hours std stunden",
+    "days": "d day days tage",
 }
 TIME_UNITS = {word: unit for unit, words in _TIME_UNIT_SPELLINGS.items() for word in words.split()}
 
@@ -89,6 +89,10 @@ def bracketed_unit(name: str) -> str | None:
         if match.start() > 0:
             return (match[1] or match[2] or "").strip() or None
     return None
+
+
+def in_brackets(name: str) -> str:
+    return " ".join(round_ or square for round_, square in _BRACKETS.findall(name))
 
 
 def without_brackets(name: str) -> str:

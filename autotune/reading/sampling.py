@@ -12,6 +12,7 @@ _SHORTEST, _LONGEST = 0.553, 1.447  # one sample's step under jitter, in sample 
 _COMMON = 0.2
 _DOMINANT = 0.7
 _EXACT = 0.0043
+_ON_GRID = 0.023
 _MOST_DIVISIONS = 10
 _FINEST_GRID = 0.0097  # of the median step; anything finer is the stamps' own resolution
 
@@ -44,13 +45,17 @@ def _regular_step(steps: Floats) -> float | None:
         burst = float(steps[shortest].mean())
         rare = shortest.mean() < _COMMON
         # A run of the shortest step amid multiples of it is where compression kept every row.
-        if (not rare or np.median(steps) > 1.9 * burst) and _misfit(steps, burst).max() < 0.023:
+        if (not rare or np.median(steps) > 1.9 * burst) and _misfit(steps, burst).max() < _ON_GRID:
             return burst
     step = _common_step(steps)
     if step is None:
         return None
+    near = _near(steps, step)
+    # Jitter scatters steps about one value. Compression scatters them all the way down.
+    is_peak = near.std() < 0.1 * step or (steps < _SHORTEST * step).mean() < 0.05
+    is_dominant = is_peak and len(near) >= _DOMINANT * len(steps)
     whole = (_misfit(steps, step) < 0.153) & (steps > _SHORTEST * step)
-    return step if len(_near(steps, step)) >= _DOMINANT * len(steps) or whole.mean() > 0.9 else None
+    return step if is_dominant or whole.mean() > 0.9 else None
 
 
 def _common_step(steps: Floats) -> float | None:
@@ -72,7 +77,7 @@ def _grid(steps: Floats) -> float | None:
     """The longest step that divides them all: compression may keep no two neighbours."""
     for divisions in range(1, _MOST_DIVISIONS + 1):
         step = float(steps.min()) / divisions
-        if step > _FINEST_GRID * np.median(steps) and _misfit(steps, step).max() < 0.023:
+        if step > _FINEST_GRID * np.median(steps) and _misfit(steps, step).max() < _ON_GRID:
             return step
     return None
 

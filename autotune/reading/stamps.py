@@ -11,26 +11,18 @@ from autotune.core.arrays import Floats
 from autotune.core.errors import ReadError
 from autotune.core.findings import Code, Finding
 from autotune.core.options import SECONDS_PER, ReadOptions
-from autotune.reading.names import TIME_UNITS, bracketed_unit, without_brackets, words_of
+from autotune.reading.names import TIME_UNITS
 from autotune.reading.table import Column, to_floats
+from autotune.reading.time_units import SECONDS_IN, stated_unit
 from autotune.reading.zones import localize, zone_named
 
-_SECONDS_PER = SECONDS_PER | {"ns": 1e-9, "µs": 1e-6, "d": 86400.0}
-_UNIT_NAMES = {
-    "ns": "nanoseconds",
-    "µs": "microseconds",
-    "ms": "milliseconds",
-    "s": "seconds",
-    "min": "minutes",
-    "h": "hours",
-    "d": "days",
-}
-_GIVE_UNIT = f"Give --time-unit {'|'.join(SECONDS_PER)}."
+_EPOCH_UNITS = ("seconds", "milliseconds", "microseconds", "nanoseconds")
 _EPOCH_SECONDS = (9.4e8, 4.2e9)  # about 2000 to 2100
 _EXCEL_DAYS = (36526, 73051)  # likewise
 _USUAL_PERIODS = (0.1, 0.2, 0.25, 0.5, 1, 2, 3, 4, 5, 6, 10, 15, 20, 30, 60, 120, 300, 600, 3600)
 
 _OFFSET = re.compile(r"(Z|[-+]\d\d(:?\d\d)?)$")
+_CLOCK_WITH_OFFSET = re.compile(r"[T ]\d[\d:.]* ?" + _OFFSET.pattern)
 _LONG_CLOCK = r"(?:\d+ days?,? )?\d+:[0-5]?\d:[0-5]?\d(?:\.\d+)?"
 _SHORT_CLOCK = r"\d+:[0-5]\d(?:\.\d+)?"
 
@@ -61,12 +53,21 @@ class Stamps:
 
 def spelling_of(cells: pd.Series) -> Spelling | None:
     """The spelling of most of a sample of the cells."""
-    filled = cells.iloc[:: max(len(cells) // 50, 1)].dropna()
-    sample = [str(cell).strip() for cell in filled]
+    if pd.api.types.is_timedelta64_dtype(cells):
+        return Spelling.CLOCK
+    sample = _sample(cells)
     for spelling, pattern in _PATTERNS.items():
         if 2 * sum(bool(pattern.fullmatch(cell)) for cell in sample) > len(sample):
             return spelling
     return None
+
+
+def _sample(cells: pd.Series) -> list[str]:
+    some = cells.iloc[:: max(len(cells) // 50, 1)]
+    if some.isna().any():
+        filled = cells.dropna()
+        some = filled.iloc[:: max(len(filled) // 50, 1)]
+    return [str(cell).strip() for cell in some]
 
 
 def read_numbers(column: Column, options: ReadOptions, where: str) -> Stamps:
@@ -75,9 +76,9 @@ def read_numbers(column: Column, options: ReadOptions, where: str) -> Stamps:
     if not known.size:
         return Stamps(seconds=numbers, how="seconds")
     typical = float(np.median(known))
-    unit = options.time_unit or _unit_in_name(column.name, where)
-    for candidate in [unit] if unit else ["s", "ms", "µs", "ns"]:
-        scale = _SECONDS_PER[candidate]
+    unit = TIME_UNITS[options.time_unit] if options.time_unit else stated_unit(column, where)
+    for candidate in [unit] if unit else _EPOCH_UNITS:
+        scale = SECONDS_IN[candidate]
         if scale <= 1 and _EPOCH_SECONDS[0] < typical * scale < _EPOCH_SECONDS[1]:
             # The origin is a middle row, so that one stray cell cannot overflow it.
             middle = float(np.sort(known)[len(known) // 2 - 1])
@@ -85,34 +86,20 @@ def read_numbers(column: Column, options: ReadOptions, where: str) -> Stamps:
             return Stamps(
                 seconds=(numbers - middle) * scale,
                 origin=origin.tz_convert(zone_named(options.timezone) or "UTC"),
-                how=f"epoch {_UNIT_NAMES[candidate]}",
+                how=f"epoch {candidate}",
             )
     if unit:
-        return Stamps(seconds=(numbers - known[0]) * _SECONDS_PER[unit], how=_UNIT_NAMES[unit])
+        return Stamps(seconds=(numbers - known[0]) * SECONDS_IN[unit], how=unit)
     _refuse_dates_as_numbers(known, typical, where)
     message = f"{where} has no unit, and was read as seconds. If it is not, give --time-unit."
     assumption = Finding(Code.TIME_UNIT_ASSUMED, message)
     return Stamps(seconds=numbers, how="seconds (assumed)", assumption=assumption)
 
 
-def _unit_in_name(name: str, where: str) -> str | None:
-    bracket = bracketed_unit(name) or ""
-    inside = [word for word in words_of(bracket) if word not in ("utc", "epoch", "unix")]
-    outside = words_of(without_brackets(name))
-    words = outside + inside + [re.sub("^(time|zeit)", "", word) for word in outside]
-    units = {TIME_UNITS[word] for word in words if word in TIME_UNITS}
-    # "(10 ms)", "time_100ms" and "time_m" all say something that a guess could get wrong.
-    scaled = any(re.sub(r"^\d+", "", word) in TIME_UNITS for word in words if word[:1].isdigit())
-    scaled |= bool(units) and any(word.isdigit() for word in outside + inside)
-    if len(units) > 1 or scaled or (not units and (inside or "m" in outside)):
-        raise ReadError(Code.BAD_TIME, f"{where} has a unit that is not understood. {_GIVE_UNIT}")
-    return units.pop() if units else None
-
-
 def _refuse_dates_as_numbers(known: Floats, typical: float, where: str) -> None:
     steps = np.abs(np.diff(known))
     step = float(np.median(steps[steps > 0])) if steps.any() else 0.0
-    is_usual = np.isclose(step * _SECONDS_PER["d"], _USUAL_PERIODS, rtol=0.005).any()
+    is_usual = np.isclose(step * SECONDS_IN["days"], _USUAL_PERIODS, rtol=0.005).any()
     if _EXCEL_DAYS[0] < typical < _EXCEL_DAYS[1] and is_usual:
         looks = "Excel's count of days"
     elif abs(typical) > 1e11:
@@ -159,18 +146,18 @@ def read_dates(cells: pd.Series, options: ReadOptions, where: str) -> Stamps:
     index = pd.DatetimeIndex(dates)
     if zone := zone_named(options.timezone):
         index = index.tz_convert(zone) if index.tz else localize(index, zone, where)
-    origin = index[int(index.notna().argmax())]
+    if np.all(index.isna()):
+        return Stamps(seconds=np.full(len(index), np.nan), how="date and time")
+    origin = index.dropna()[0]
     return Stamps(seconds=_seconds(pd.Series(index - origin)), origin=origin, how="date and time")
 
 
 def _parse_iso(cells: pd.Series, where: str) -> pd.Series:
     text = cells.astype(str)
-    sample = text.iloc[:: max(len(text) // 50, 1)].dropna().str.strip()
-    zoned = sample[sample.str.contains(r":\d\d[.\d]* ?(?:Z|[-+][\d:]+)$")]
     mixed = ReadError(
         Code.BAD_TIME, f"{where} has some times with an offset and some without. Write all alike."
     )
-    if zoned.empty:
+    if not any(_CLOCK_WITH_OFFSET.search(cell) for cell in _sample(cells)):
         try:
             dates = pd.to_datetime(text, format="ISO8601", errors="coerce")
         except ValueError:
@@ -184,6 +171,7 @@ def _parse_iso(cells: pd.Series, where: str) -> pd.Series:
         raise mixed
     if dates.isna().all():
         return dates
+    # The log's own offset is the one in which the user will give --start.
     return dates.dt.tz_convert(pd.Timestamp(text.iloc[int(dates.notna().argmax())]).tz)
 
 

@@ -54,7 +54,7 @@ def make_table(source: str, names: list[str], cells: pd.DataFrame) -> Table:
 
 def table_from_frame(frame: pd.DataFrame) -> Table:
     """An index that may be the time goes last, so that the columns keep their numbers."""
-    unnamed = list(frame.columns) == list(range(frame.shape[1]))
+    unnamed = frame.columns.equals(pd.RangeIndex(frame.shape[1]))
     names = ["" if unnamed else _label(label) for label in frame.columns]
     cells = frame.reset_index(drop=True).set_axis(range(len(names)), axis=1)
     for level in range(frame.index.nlevels):

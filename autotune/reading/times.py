@@ -54,7 +54,8 @@ def parse_times(table: Table, roles: Roles, options: ReadOptions) -> Times:
         _check_agreement(logged, options.dt, table.source)
         return logged
     rows = np.arange(table.length)
-    return Times(rows=rows, seconds=rows * float(options.dt), how=f"rows {options.dt:g} s apart")
+    seconds = rows.astype(np.float64) * options.dt
+    return Times(rows=rows, seconds=seconds, how=f"rows {options.dt:g} s apart")
 
 
 def _check_agreement(logged: Times, dt: float, source: str) -> None:
@@ -104,6 +105,8 @@ def _stamps(
         case Spelling.CLOCK if date is not None and _holds_days(date):
             joined = date.cells.astype(str) + " " + time.cells.astype(str)
             return read_dates(joined, options, where), f"{date.name} + {time.name}"
+        case Spelling.CLOCK if date is not None and _holds_other_days(date):
+            raise _not_times(date.cells, f"{where} needs its dates, but column {date.name!r}")
         case Spelling.CLOCK:
             return read_clocks(time, options, where), time.name
     raise _not_times(time.cells, where)
@@ -111,6 +114,11 @@ def _stamps(
 
 def _holds_days(date: Column) -> bool:
     return spelling_of(date.cells) is Spelling.DATE and ":" not in str(date.cells.iloc[0])
+
+
+def _holds_other_days(date: Column) -> bool:
+    """Days that change but cannot be read. Without them, a night could pass for a moment."""
+    return ":" not in str(date.cells.iloc[0]) and date.cells.nunique() > 1
 
 
 def _not_times(cells: pd.Series, where: str) -> ReadError:

@@ -79,12 +79,13 @@ def _seconds(flag: str, bound: object, log: Log) -> float:
             "Give their zone with --timezone, or leave out the offset.",
         )
     if parsed.tz is None and origin.tz is not None:
-        parsed = parsed.tz_localize(origin.tz, ambiguous="NaT", nonexistent="NaT")
-        if pd.isna(parsed):
+        placed = parsed.tz_localize(origin.tz, ambiguous="NaT", nonexistent="NaT")
+        if not isinstance(placed, pd.Timestamp):
             raise ReadError(
                 Code.BAD_TIME,
                 f"{flag} is {bound}, in a clock change of {origin.tz}. Add its offset.",
             )
+        parsed = placed
     return (parsed - origin).total_seconds()
 
 

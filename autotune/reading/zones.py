@@ -25,7 +25,7 @@ def localize(local: pd.DatetimeIndex, zone: ZoneInfo, where: str) -> pd.Datetime
     """
     summer = np.ones(len(local), dtype=bool)
     as_summer = local.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
-    skipped = as_summer.isna() & local.notna()
+    skipped = np.asarray(as_summer.isna()) & np.asarray(local.notna())
     if skipped.any():
         raise ReadError(
             Code.BAD_TIME,
