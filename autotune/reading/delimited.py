@@ -14,7 +14,8 @@ _SPACES = r"\s+"
 _DELIMITERS = ("\t", ";", ",")
 _SAMPLE_LINES = 50
 _VALUE = re.compile(
-    r"[-+]?(\d+(\.\d*|,\d+)?|\.\d+)(e[-+]?\d+)?|nan|\d+[-/.:]\d+[-/.:\d]*([ T][-+:.,\dZ ]+)?[ap]?m?",
+    r"[-+]?(\d+(\.\d*|,\d+)?|\.\d+)(e[-+]?\d+)?|nan"
+    r"|\d+[-/.:]\d+[-/.:\d]*([ T][-+:.,\dZ ]+)?[ap]?m?",
     re.IGNORECASE,
 )
 # Between spaces, a quoted name is one cell, and so is a name with its unit in brackets.
