@@ -1,0 +1,113 @@
+"""From a model to candidates, and from those to one recommendation or the reason for none."""
+
+import math
+from dataclasses import dataclass, replace
+
+from autotune.core.findings import Code, Finding
+from autotune.core.limits import Limits
+from autotune.core.models import Model
+from autotune.core.options import TuneOptions
+from autotune.core.pid import PID
+from autotune.core.result import Candidate
+from autotune.evaluate import assess, broken_limits, invalid_gains
+from autotune.rules import Proposal, propose
+from autotune.rules.optimal import gain_is_unbounded
+
+# The limits that pinning a rule turns into warnings. Nothing excuses any other rejection.
+_WAIVABLE = {
+    Code.MS_LIMIT,
+    Code.NOT_ROBUST,
+    Code.NOISE_LIMIT,
+    Code.CHANGE_LIMIT,
+    Code.NO_SERIES_FORM,
+}
+_NEEDS_SCAN = Finding(
+    Code.NEEDS_SCAN,
+    "The model has no delay, so nothing limits the gain. "
+    "Give the controller's scan time in seconds with --scan.",
+)
+
+
+@dataclass(frozen=True)
+class Choice:
+    candidates: tuple[Candidate, ...]
+    """The acceptable ones by IAE, then the rejected ones."""
+    recommendation: Candidate | None
+    """None where there are reasons."""
+    reasons: tuple[Finding, ...]
+    warnings: tuple[Finding, ...]
+
+
+def recommend(model: Model, limits: Limits, options: TuneOptions) -> Choice:
+    """Judge every rule's gains. `model` and the plausible models include half the scan time."""
+    proposed = propose(model, limits, options)
+    candidates = [_judge(each, model, limits, options.controller) for each in proposed.proposals]
+    warnings = proposed.warnings
+    pinned = next((each for each in candidates if each.rule == options.rule), None)
+    if pinned and pinned.rejected and pinned.rejected.code in _WAIVABLE:
+        warnings += _waivers(pinned, limits)
+        candidates[candidates.index(pinned)] = pinned = replace(pinned, rejected=None)
+    ranked = tuple(sorted(candidates, key=lambda each: _rank(each, options.controller)))
+    chosen = pinned if options.rule else next(iter(ranked), None)
+
+    unbounded = gain_is_unbounded(model, limits, derivative="d" in options.controller)
+    # A pinned rule may set its own pace without a delay, but then there is no best one.
+    if unbounded and (pinned is None or pinned.kp is None):
+        return Choice(ranked, None, (_NEEDS_SCAN,), warnings)
+    if chosen is None or chosen.rejected:
+        return Choice(ranked, None, (_why_none(chosen, options),), warnings)
+    return Choice(ranked, chosen, (), warnings)
+
+
+def _judge(proposal: Proposal, model: Model, limits: Limits, controller: str) -> Candidate:
+    if proposal.pid is None:
+        failure = proposal.failure or Finding(Code.RULE_FAILED, "gave no gains")
+        return Candidate(rule=proposal.rule, rejected=failure)
+    candidate = assess(proposal.rule, model, proposal.pid, limits)
+    if not invalid_gains(proposal.pid) and (fault := _wrong_terms(proposal.pid, controller)):
+        return replace(candidate, bound_by=None, rejected=Finding(Code.INVALID_GAINS, fault))
+    return candidate
+
+
+def _wrong_terms(pid: PID, controller: str) -> str | None:
+    name = controller.upper()
+    if pid.td and "d" not in controller:
+        return f"has a td, which {name} lacks"
+    if pid.ti is not None and "i" not in controller:
+        return f"has a ti, which {name} lacks"
+    if pid.ti is None and "i" in controller:
+        return f"has no ti, which {name} needs"
+    return None
+
+
+def _rank(candidate: Candidate, controller: str) -> tuple[bool, bool, float]:
+    iae = candidate.iae_load if "i" in controller else candidate.iae_setpoint
+    return candidate.rejected is not None, candidate.kp is None, math.inf if iae is None else iae
+
+
+def _waivers(pinned: Candidate, limits: Limits) -> tuple[Finding, ...]:
+    return tuple(
+        Finding(
+            broken.code,
+            f"The pinned rule {pinned.rule} breaks a limit: {broken.message}. "
+            "Leave out --rule for gains within the limits.",
+        )
+        for broken in broken_limits(pinned, limits)
+    )
+
+
+def _why_none(chosen: Candidate | None, options: TuneOptions) -> Finding:
+    name = options.controller.upper()
+    if options.rule is None:
+        return Finding(
+            Code.NO_ACCEPTABLE_GAINS,
+            f"No rule gives {name} gains within the limits. Narrow the model down with a larger "
+            f"or longer test, or allow more than Ms {options.ms:g} with --ms.",
+        )
+    fault = chosen.rejected if chosen else None
+    fault = fault or Finding(Code.NOT_APPLICABLE, f"it has no {name} form")
+    return Finding(
+        fault.code,
+        f"The pinned rule {options.rule} has no usable gains: {fault.message.rstrip('.')}. "
+        "Pin another rule, or leave out --rule.",
+    )

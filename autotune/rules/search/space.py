@@ -1,0 +1,125 @@
+"""Where to look for the best gains, and the limits on a fixed grid of frequencies."""
+
+import math
+
+import numpy as np
+
+from autotune.core.arrays import Complexes, Floats
+from autotune.core.limits import Limits
+from autotune.core.models import Model
+from autotune.core.pid import DERIVATIVE_FILTER, PID
+from autotune.evaluate.loop import around, quadratic, resonance
+
+_POINTS_PER_DECADE = 40
+# Radians of the delay's lag: between grid points, as far as those go, and the most that resolves.
+_LAG_STEP = 0.1
+_LAG_FOLLOWED = 14.0
+_LAG_RESOLVED = 0.3
+
+
+def gain_ceiling(limits: Limits) -> float:
+    """About the largest |kp| that the change and noise limits allow."""
+    return min(math.inf if limits.kp is None else limits.kp, noise_ceiling(limits))
+
+
+def noise_ceiling(limits: Limits) -> float:
+    """The largest noise gain allowed."""
+    if limits.op_noise is None or not limits.pv_noise:
+        return math.inf
+    return limits.op_noise / limits.pv_noise
+
+
+class Space:
+    """Every range here follows from the models and the limits, so it rescales with them."""
+
+    def __init__(self, plant: Model, limits: Limits) -> None:
+        self.plant, self.limits = plant, limits
+        self.models = (plant, *limits.plausible)
+        self.ms = np.array([limits.ms] + [limits.plausible_ms] * len(limits.plausible))
+        self.sign = math.copysign(1, plant.gain)
+        a2, a1, a0 = quadratic(plant)
+        gain, ceiling = abs(plant.gain), gain_ceiling(limits)
+
+        self.quick = self._quickest_time()
+        second_lag = min(a2 / a1, math.sqrt(a2 / a0) if a0 else math.inf)
+        self.short_ti = 0.1 * (self.quick + second_lag)
+        """A ti below this makes the controller all but a pure integrator."""
+        least_ti = 0.03 * self.quick * min(1, gain * ceiling / a0 if a0 else 1)
+        most_ti = 100 * max(self._slowest_time(model) for model in self.models)
+        self.ti_range = (least_ti, max(most_ti, 100 * self.quick) / min(1, limits.ms - 1))
+        # A longer td cancels no lag: its filter only turns it into more proportional action.
+        self.td_range = (0.03 * self.quick, 2 * (max(m.delay for m in self.models) + a2 / a1))
+        # Only zeros that cancel a resonance need a td above ti.
+        self.td_per_ti = 0.25 if limits.series else min(10, max(1, 2 * a2 * a0 / a1**2))
+        most_kp = min(2 * ceiling, 3 * (a0 + a1 / self.quick + a2 / self.quick**2) / gain)
+        least_kp = min(self._gentlest_gain(model) for model in self.models)
+        self.kp_range = (1e-3 * min(least_kp, most_kp), most_kp)
+
+        self.w = self._frequencies()
+        self.s: Complexes = 1j * self.w
+        self.response = np.array([self.sign * model.response(self.s) for model in self.models])
+        lag_steps = np.outer([model.delay for model in self.models], np.gradient(self.w))
+        self.unresolved = lag_steps > _LAG_RESOLVED
+        """Where the delay spins too fast for the grid, so that the worst phase must be assumed."""
+        self._noise_weights = self._band_shares()
+
+    def distances(self, pid: PID) -> Floats:
+        """|1 + L| for each model and frequency."""
+        loop = self.response * (self.sign * pid.response(self.s))
+        return np.where(self.unresolved, 1 - np.abs(loop), np.abs(1 + loop))
+
+    def noise_gains(self, kp: Floats, td: Floats, shapes: Complexes) -> Floats:
+        """The noise gain for each |kp|, with the controller's response per unit of kp."""
+        if self.limits.scan == 0:
+            return np.asarray(kp * np.where(td > 0, 1 + 1 / DERIVATIVE_FILTER, 1))
+        controllers = kp[:, None] * shapes
+        power = np.abs(controllers / (1 + controllers * self.response[0])) ** 2
+        return np.asarray(np.sqrt(power @ self._noise_weights))
+
+    def _quickest_time(self) -> float:
+        if delay := self.plant.delay or max(model.delay for model in self.models):
+            return delay
+        a2, a1, a0 = quadratic(self.plant)
+        loop_gain = abs(self.plant.gain) * gain_ceiling(self.limits)
+        times = [a2 / a1, math.sqrt(a2 / loop_gain) if a2 else a1 / loop_gain]
+        if a0:
+            times += [a1 / a0, math.sqrt(a2 / a0)]
+        return min(time for time in times if time > 0) / 3
+
+    def _slowest_time(self, model: Model) -> float:
+        a2, a1, a0 = quadratic(model)
+        # Under a low ceiling an integrator needs a ti of the order of 1 / (gain · kp).
+        held_back = a1 / (a0 + abs(model.gain) * gain_ceiling(self.limits))
+        return model.delay + a2 / a1 + held_back
+
+    def _gentlest_gain(self, model: Model) -> float:
+        _, a1, a0 = quadratic(model)
+        gain = a1 / self.ti_range[1]
+        return (min(gain, a0 * (self.limits.ms - 1)) if a0 else gain) / abs(model.gain)
+
+    def _frequencies(self) -> Floats:
+        low, high = 0.1 / self.ti_range[1], 300 / self.quick
+        peaks = [peak for model in self.models if (peak := resonance(model))]
+        for model in self.models:
+            a2, a1, a0 = quadratic(model)
+            # The derivative lifts the loop's gain until the plant's own lags cut it off.
+            high = max(
+                high, min(3 * a0 / a1, 3e3 / self.quick), 3 * math.sqrt(a0 / a2) if a2 else 0
+            )
+        first, last = (math.log10(w * self.quick) * _POINTS_PER_DECADE for w in (low, high))
+        steps = np.arange(math.floor(first), math.ceil(last) + 1)
+        parts = [10 ** (steps / _POINTS_PER_DECADE) / self.quick]
+        longest = max(model.delay for model in self.models)
+        if longest:
+            parts.append(np.arange(1.5, _LAG_FOLLOWED, _LAG_STEP) / longest)
+        if peaks:
+            sharpest = min(peaks, key=lambda peak: peak[1])
+            parts += [around(*peak, count=60) for peak in dict.fromkeys([peaks[0], sharpest])]
+            if longest * peaks[0][0] > _LAG_FOLLOWED / 2:
+                parts.append(peaks[0][0] + np.arange(-6.5, 6.5, _LAG_STEP) / longest)
+        return np.sort(np.concatenate(parts))
+
+    def _band_shares(self) -> Floats:
+        """The share of the band up to the Nyquist frequency that each grid point stands for."""
+        edges = np.concatenate([[0], (self.w[1:] + self.w[:-1]) / 2])
+        return np.diff(np.minimum(edges * self.limits.scan / math.pi, 1), append=1)

@@ -1,0 +1,106 @@
+"""A coarse look at every shape of controller (ti and td), to find where to start.
+
+For one shape, each frequency of each model forbids an interval of kp, the roots of a quadratic.
+What is left can be several bands: too little gain breaks the limit on an integrator, too.
+"""
+
+import math
+
+import numpy as np
+
+from autotune.core.arrays import Bools, Complexes, Floats, Indices
+from autotune.core.pid import DERIVATIVE_FILTER, PID
+from autotune.evaluate.loop import quadratic, turns
+from autotune.rules.search.space import Space, noise_ceiling
+
+_GAIN_STEP = 0.06
+_TI_PER_DECADE = 6
+_TD_PER_DECADE = 4
+_MOST_TDS = 10
+_EVERY_NTH_FREQUENCY = 2
+# Past this Ms more gain mostly adds oscillation, so the highest gain is no longer a good start.
+_MOST_MS = 2.2
+_NOISE_ROUNDS = 30
+
+
+def survey(space: Space, *, integral: bool, derivative: bool) -> list[list[PID]]:
+    """For each td, gains that appear to meet the limits, the strongest first."""
+    tis = _spaced(*space.ti_range, _TI_PER_DECADE) if integral else np.array([np.inf])
+    tds = _spaced(*space.td_range, _TD_PER_DECADE, _MOST_TDS) if derivative else np.zeros(1)
+    survey = _Survey(space)
+    families = [survey.family(tis[td <= 0.99 * space.td_per_ti * tis], td) for td in tds.tolist()]
+    return [family for family in families if family]
+
+
+def _spaced(low: float, high: float, per_decade: int, most: int = 100) -> Floats:
+    """Steps of one ratio, none on either end."""
+    count = min(most, max(1, math.ceil(math.log10(high / low) * per_decade - 1e-6)))
+    return np.asarray(low * (high / low) ** ((np.arange(count) + 0.5) / count))
+
+
+class _Survey:
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        least, most = space.kp_range
+        count = math.ceil(math.log(most / least) / _GAIN_STEP)
+        self.gains = most * np.exp(_GAIN_STEP * (np.arange(count) - count + 0.5))
+        self.kept = slice(None, None, _EVERY_NTH_FREQUENCY)
+        w = space.w[self.kept]
+        table = np.array([(model.delay, *quadratic(model)) for model in space.models])
+        delay, a2, a1, a0 = table.T[:, :, None]
+        self.phase = -np.arctan2(a1 * w, a0 - a2 * w**2) - delay * w
+        self.response = space.response[:, self.kept]
+        self.magnitude = np.abs(self.response)
+        self.unresolved = space.unresolved[:, self.kept]
+        self.clearance = 1 - np.minimum(space.ms, _MOST_MS)[:, None] ** -2
+
+    def family(self, tis: Floats, td: float) -> list[PID]:
+        """The highest |kp| for each ti, ordered by integral gain."""
+        if not tis.size:
+            return []
+        space, s = self.space, self.space.s
+        shapes = 1 + 1 / tis[:, None] / s + td * s / (DERIVATIVE_FILTER * td * s + 1)
+        free = self._free_gains(shapes[:, self.kept])
+        ceiling = np.full(len(tis), math.inf if space.limits.kp is None else space.limits.kp)
+        allowed_noise = noise_ceiling(space.limits)
+        for _ in range(_NOISE_ROUNDS):
+            kp = np.where(free & (self.gains < ceiling[:, None]), self.gains, 0).max(axis=1)
+            if allowed_noise == math.inf:
+                break
+            noise = space.noise_gains(kp, np.array(td), shapes)
+            noisy = noise > 0.98 * allowed_noise
+            if not noisy.any():
+                break
+            ceiling[noisy] = kp[noisy] * 0.98 * allowed_noise / noise[noisy]
+        return [
+            PID(kp=space.sign * float(kp[i]), ti=float(tis[i]) if tis[i] < np.inf else None, td=td)
+            for i in np.argsort(-kp / tis, kind="stable")
+            if kp[i] > 0
+        ]
+
+    def _free_gains(self, shapes: Complexes) -> Bools:
+        """For each shape, which of `gains` are stable and within Ms on every model."""
+        magnitude = np.abs(shapes)[:, None] * self.magnitude
+        leftward = np.where(self.unresolved, magnitude, -(shapes[:, None] * self.response).real)
+        # |1 + kp·L| = 1/Ms at kp = (leftward ± √spread) / magnitude².
+        spread = leftward**2 - magnitude**2 * self.clearance
+        touches = (spread > 0) & (leftward > 0)
+        rows, centre, root = np.nonzero(touches)[0], leftward[touches], np.sqrt(spread[touches])
+        power = magnitude[touches] ** 2
+        blocked = self._from(len(shapes), rows, (centre - root) / power, 1.0)
+        blocked -= self._from(len(shapes), rows, (centre + root) / power, 1.0)
+
+        # Each crossing of the negative real axis encircles −1 once kp is above 1 / magnitude.
+        crossings = np.diff(turns(np.angle(shapes)[:, None] + self.phase), prepend=0)
+        crosses = crossings != 0
+        rows = np.nonzero(crosses)[0]
+        encirclements = self._from(len(shapes), rows, 1 / magnitude[crosses], crossings[crosses])
+        return np.asarray((blocked == 0) & (encirclements == 0))
+
+    def _from(self, shapes: int, rows: Indices, gain: Floats, amount: Floats | float) -> Floats:
+        """A table by shape and by `gains`, with each amount added from its gain upward."""
+        width = len(self.gains) + 1
+        columns = np.clip(np.ceil(np.log(gain / self.gains[0]) / _GAIN_STEP), 0, width - 1)
+        cells = rows * width + columns.astype(np.intp)
+        added = np.bincount(cells, np.broadcast_to(amount, cells.shape), shapes * width)
+        return np.cumsum(added.reshape(shapes, width), axis=1, dtype=np.float64)[:, :-1]
