@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
-from importlib.util import find_spec
 from os import PathLike
 
 from autotune.core.errors import UsageError
@@ -86,8 +85,7 @@ class Catalogue:
 
 def load_catalogue(folders: Iterable[str | PathLike[str]] = ()) -> Catalogue:
     for module in BUILT_IN.values():
-        if find_spec(f"autotune.rules.{module}"):
-            import_module(f"autotune.rules.{module}")
+        import_module(f"autotune.rules.{module}")
     plugins = [
         *(Plugin(origin=_origin(recipe), recipes=(recipe,)) for recipe in registered()),
         *installed_plugins(),

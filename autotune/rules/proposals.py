@@ -55,14 +55,14 @@ def validate(options: TuneOptions) -> None:
 
 def choose(recipes: Iterable[Recipe], model: Model) -> tuple[Recipe, Model]:
     """The recipe that suits `model` best, and the model or reduction to hand it."""
-    by_kind = {recipe.model: recipe for recipe in recipes}
+    by_kind: dict[type, Recipe] = {recipe.model: recipe for recipe in recipes}
     if exact := by_kind.get(type(model)) or by_kind.get(Model):
         return exact, model
     for reduced in reductions(model):
         if type(reduced) in by_kind:
             return by_kind[type(reduced)], reduced
     first = next(iter(by_kind.values()))
-    kinds = " and ".join(sorted(kind.kind for kind in by_kind))
+    kinds = " and ".join(sorted(recipe.model_name for recipe in by_kind.values()))
     refusal = f"It is for {kinds} models, and {why_not_reduced(model, set(by_kind))}."
     return replace(first, function=partial(_refuse, refusal), options=()), model
 
@@ -72,7 +72,7 @@ def ask(
 ) -> tuple[Proposal, tuple[Finding, ...]]:
     """Run one recipe. Whatever it does, the answer is a proposal and perhaps warnings."""
     if missing := missing_options([recipe], settings):
-        why = Finding(Code.NOT_APPLICABLE, _ask_for(recipe.name, missing))
+        why = Finding(Code.NOT_APPLICABLE, ask_for_options(recipe.name, missing))
         return Proposal(recipe.name, None, why), ()
     arguments = (plant, limits) if recipe.takes_limits else (plant,)
     keywords = {each.name: settings[each.name] for each in recipe.options if each.name in settings}
@@ -122,11 +122,11 @@ def _rules_to_ask(
         if not (missing := missing_options(recipes, settings[name])):
             chosen.append((rule, settings[name]))
         elif name == options.rule or settings[name]:
-            raise UsageError(_ask_for(name, missing))
+            raise UsageError(ask_for_options(name, missing))
     return chosen
 
 
-def _ask_for(rule: str, missing: list[str]) -> str:
+def ask_for_options(rule: str, missing: list[str]) -> str:
     flags = " ".join(f"--set {rule}.{option}=VALUE" for option in missing)
     return f"Rule {rule!r} needs {' and '.join(missing)}. Give {flags}."
 
@@ -155,7 +155,7 @@ def _as_gains(recipe: Recipe, value: object) -> PID | Finding:
 
     if not isinstance(value, PID):
         return fault("It must return a PID, or raise NotApplicable.")
-    terms: list[object] = [value.kp, value.td] + ([] if value.ti is None else [value.ti])
+    terms: list[object] = [value.kp, value.td, 0.0 if value.ti is None else value.ti]
     if not all(isinstance(term, Real) for term in terms):
         return fault("Each term must be a real number.")
     if value.ti is not None and "i" not in recipe.controller:

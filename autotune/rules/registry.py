@@ -74,7 +74,7 @@ _collected: ContextVar[list[Recipe] | None] = ContextVar("collected", default=No
 
 
 def rule(
-    name: str, *, model: type[Model], controller: str, source: str | None = None
+    name: str, *, model: type, controller: str, source: str | None = None
 ) -> Callable[[_Function], _Function]:
     """Register a function that takes a plant of the kind `model` and returns a `PID`.
 
@@ -84,7 +84,7 @@ def rule(
     """
     check_name(name)
     if model is not Model and model not in KINDS.values():
-        classes = ", ".join(kind.__name__ for kind in (*KINDS.values(), Model))
+        classes = ", ".join(kind.__name__ for kind in KINDS.values()) + ", Model"
         raise UsageError(f"Rule {name!r} has model={model!r}. Give one of the classes {classes}.")
     if controller not in CONTROLLERS:
         raise UsageError(
