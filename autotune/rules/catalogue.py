@@ -28,7 +28,9 @@ class Rule:
 
     @property
     def summary(self) -> str:
-        return next((recipe.summary for recipe in self.recipes if recipe.summary), "")
+        """The default controller's description, where it has one."""
+        recipes = (*self.recipes_for("pi"), *self.recipes)
+        return next((recipe.summary for recipe in recipes if recipe.summary), "")
 
     @property
     def controllers(self) -> tuple[str, ...]:
