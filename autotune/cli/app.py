@@ -6,6 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from autotune.cli import rules
 from autotune.cli.analyze import analyze
 from autotune.cli.exits import Exit
 from autotune.cli.groups import expand_groups
@@ -23,6 +24,7 @@ from autotune.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(expand_groups(analyze))
 app.command()(expand_groups(tune))
+app.add_typer(rules.app, name="rules")
 
 
 def _show_version(asked: bool) -> None:

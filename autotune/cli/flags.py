@@ -12,8 +12,6 @@ import typer
 from autotune.core.errors import UsageError
 from autotune.core.options import CONTROLLERS, LOOPS, MODELS, SECONDS_PER, FitOptions, TuneOptions
 
-_ROLES = ("time", "pv", "op", "sp", "mode")
-
 
 def flag(panel: str, name: str, metavar: str | None, text: str) -> Any:
     # Typer would rename a flag after a metavar that matches it, so the name is always given.
@@ -52,9 +50,9 @@ class ReadingFlags:
         str | None, _reading("--timezone", "NAME", "Of local time stamps, like Europe/Oslo.")
     ] = None
     start: Annotated[
-        str | None, _reading("--start", "TIME", "Ignore the log before this time.")
+        str | None, _reading("--start", "TIME", "Use the log from this date and time, or second.")
     ] = None
-    end: Annotated[str | None, _reading("--end", "TIME", "Ignore the log after this time.")] = None
+    end: Annotated[str | None, _reading("--end", "TIME", "Use the log up to this one.")] = None
     op_before: Annotated[
         float | None,
         _reading("--op-before", "VALUE", "The earlier OP, if the log begins just after the step."),
@@ -67,7 +65,7 @@ class ReadingFlags:
     ] = FitOptions.model
 
     def keywords(self) -> dict[str, Any]:
-        return asdict(self) | {role: _name_or_number(getattr(self, role)) for role in _ROLES}
+        return asdict(self)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +105,7 @@ class TuningFlags:
     ] = None
 
     def keywords(self) -> dict[str, Any]:
-        settings = dict(_name_and_value(setting) for setting in self.set or ())
+        settings = dict(map(split_setting, self.set or ()))
         return asdict(self) | {"set": settings, "plugins": tuple(self.plugins or ())}
 
 
@@ -118,11 +116,7 @@ class OutputFlags:
     ] = False
 
 
-def _name_or_number(column: str | None) -> str | int | None:
-    return int(column) if column is not None and column.isdecimal() else column
-
-
-def _name_and_value(setting: str) -> tuple[str, str]:
+def split_setting(setting: str) -> tuple[str, str]:
     name, _, value = (part.strip() for part in setting.partition("="))
     if not name or not value:
         raise UsageError(f"--set is {setting!r}. Give RULE.OPTION=VALUE, like simc.tau_c=10.")

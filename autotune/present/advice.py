@@ -2,19 +2,29 @@
 
 import math
 
+from autotune.core.findings import Code
 from autotune.core.limits import Limits
 from autotune.core.log import Log
 from autotune.core.pid import DERIVATIVE_FILTER
-from autotune.core.result import Candidate
+from autotune.core.result import Candidate, Result
 from autotune.present.numbers import figure, short
 
+_NOT_NORMALISED = "kp is in the units above: convert it if your controller works in % of span."
+_LIMITS = {
+    Code.MS_LIMIT: "Ms",
+    Code.NOT_ROBUST: "worst-case Ms",
+    Code.NOISE_LIMIT: "OP noise",
+    Code.CHANGE_LIMIT: "the change of kp",
+    Code.NO_SERIES_FORM: "td for a series form",
+}
 
-def unit_ratio(log: Log | None, top: str, bottom: str) -> str:
+
+def unit_ratio(log: Log | None, top: str, bottom: str, *, rate: bool = False) -> str:
     """The unit of a gain, like "% per °C", from the roles "op" and "pv"."""
     units = log.units if log else {}
     above = units.get(top) or f"{top.upper()} units"
     below = units.get(bottom) or f"{bottom.upper()} unit"
-    return f"{above} per {below}"
+    return f"{above}{'/s' if rate else ''} per {below}"
 
 
 def gains_to_use(gains: Candidate, log: Log | None) -> str:
@@ -34,25 +44,22 @@ def form(gains: Candidate) -> str:
         terms.append(f"td s/({DERIVATIVE_FILTER} td s + 1)")
     equation = f"kp ({' + '.join(terms)})" if len(terms) > 1 else "kp"
     derivative = ", with the derivative on the PV" if gains.td else ""
-    return f"Ideal (ISA): {equation} on the error SP - PV{derivative}. {_NOT_NORMALISED}"
+    return f"Ideal (ISA): {equation} on the error SP-PV{derivative}. {_NOT_NORMALISED}"
 
 
-_NOT_NORMALISED = "kp is in the units above: convert it if your controller works in % of span."
-
-
-def direction(gains: Candidate) -> list[str]:
+def direction(gains: Candidate) -> str:
     if (gains.kp or 0) > 0:
-        return ["When the PV rises, the OP must fall. Set the action to match."]
-    return [
+        return "When the PV rises, the OP must fall. Set that action; kp is positive."
+    return (
         "When the PV rises, the OP must rise. If the controller has an action setting, "
         "set it to match and enter kp without its minus sign."
-    ]
+    )
 
 
 def margins(gains: Candidate) -> str:
     named = (
         ("gain margin {}", gains.gain_margin),
-        ("phase margin {}°", gains.phase_margin),
+        ("phase margin {} deg", gains.phase_margin),
         ("delay margin {} s", gains.delay_margin),
     )
     return ", ".join(
@@ -62,11 +69,14 @@ def margins(gains: Candidate) -> str:
     )
 
 
+def broken_limits(result: Result) -> list[str]:
+    """Only a pinned rule can be recommended beyond a limit, and each one is then a warning."""
+    return [_LIMITS[warning.code] for warning in result.warnings if warning.code in _LIMITS]
+
+
 def binding_limit(gains: Candidate, limits: Limits | None) -> str:
     limits = limits or Limits()
     ms = f"Ms is {figure(gains.ms)}"
-    if gains.rejected is not None:
-        return f"Broken, and overridden by --rule: {gains.rejected.message}"
     match gains.bound_by:
         case None:
             return f"{ms}, against a limit of {short(limits.ms)} (--ms)."

@@ -11,6 +11,7 @@ from rich.text import Text
 from autotune.core.findings import Code
 from autotune.core.limits import Limits
 from autotune.core.result import Candidate, Result
+from autotune.present.advice import broken_limits
 from autotune.present.numbers import ABSENT, figure, short
 from autotune.present.streams import printable
 
@@ -40,6 +41,7 @@ def compare_rules(result: Result) -> RenderableType:
 
 def _table(result: Result, proposals: list[Candidate]) -> Table:
     by_load = "i" in result.controller
+    limits = result.limits or Limits()
 
     def cost(candidate: Candidate) -> float | None:
         return candidate.iae_load if by_load else candidate.iae_setpoint
@@ -51,7 +53,7 @@ def _table(result: Result, proposals: list[Candidate]) -> Table:
             columns["ti/s"] = lambda candidate: figure(candidate.ti)
         if any(candidate.td for candidate in proposals):
             columns["td/s"] = lambda candidate: figure(candidate.td)
-    columns["Ms"] = lambda candidate: figure(candidate.ms if candidate.stable else None)
+    columns["Ms"] = lambda candidate: _ms(candidate, limits)
     if result.recommendation is not None:
         columns["IAE" if by_load else "SP IAE"] = lambda candidate: figure(cost(candidate))
         columns["overshoot"] = _overshoot
@@ -68,13 +70,22 @@ def _table(result: Result, proposals: list[Candidate]) -> Table:
     )
     for candidate in ranked:
         if candidate.rule == chosen:
-            verdict, style = "recommended", "bold green"
+            broken = broken_limits(result)
+            verdict, style = ("pinned", "bold yellow") if broken else ("recommended", "bold green")
         else:
-            verdict = _verdict(candidate, result.limits or Limits())
+            verdict = _verdict(candidate, limits)
             style = "dim" if candidate.rejected else ""
         cells = [candidate.rule, *(cell(candidate) for cell in columns.values()), verdict]
         table.add_row(*(Text(printable(cell)) for cell in cells), style=style)
     return table
+
+
+def _ms(candidate: Candidate, limits: Limits) -> str:
+    if not candidate.stable:
+        return ABSENT
+    # "1.60, rejected for Ms > 1.6" would look like a mistake.
+    too_high = candidate.rejected is not None and candidate.rejected.code is Code.MS_LIMIT
+    return figure(candidate.ms, 4 if too_high and figure(candidate.ms) == figure(limits.ms) else 3)
 
 
 def _overshoot(candidate: Candidate) -> str:

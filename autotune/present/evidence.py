@@ -19,20 +19,23 @@ _KINDS = {
 
 def model_summary(model: Model, unexplained: float | None) -> str:
     name = f"{_KINDS[model.kind]} ({model.kind})"
-    return name if unexplained is None else f"{name}, {figure(100 * unexplained, 2)} % unexplained"
+    if unexplained is None:
+        return name
+    percent = "under 0.1" if unexplained < 0.001 else figure(100 * unexplained, 2)
+    return f"{name}, {percent} % unexplained"
 
 
 def parameters(
     model: Model, intervals: Mapping[str, tuple[float, float]], log: Log | None
-) -> list[tuple[str, str, str]]:
-    """A name, a value with its unit, and an interval, for each parameter."""
+) -> list[str]:
+    """A line for each parameter: its name, its value and unit, and its interval."""
     values = model.parameters
     if "tau1" in values and (not intervals or "tau1" in intervals):
         # Two lags say the same as tau and zeta, and are easier to picture.
         del values["tau"], values["zeta"]
     else:
         values = {name: value for name, value in values.items() if name not in ("tau1", "tau2")}
-    gain_unit = unit_ratio(log, "pv", "op") + (" per s" if model.integrating else "")
+    gain_unit = unit_ratio(log, "pv", "op", rate=model.integrating)
     rows = []
     for name, value in values.items():
         shown, interval = estimate(value, intervals.get(name))
@@ -40,7 +43,8 @@ def parameters(
         # Never a bare "gain", which could be taken for the controller's.
         label = "plant gain" if name == "gain" else name
         rows.append((label, f"{shown} {unit}", interval and f"95 %: {interval}"))
-    return rows
+    width = max(len(amount) for _, amount, _ in rows)
+    return [f"{label:10}  {amount:{width}}  {span}".rstrip() for label, amount, span in rows]
 
 
 def columns(log: Log) -> str:
@@ -51,9 +55,10 @@ def columns(log: Log) -> str:
 
 
 def timing(log: Log, windows: Sequence[Window]) -> str:
-    origin = f'"{log.columns["time"]}"' if "time" in log.columns else "No column"
-    if how := log.units.get("time"):
-        origin += f", read as {how}"
+    how = log.units.get("time", "seconds")
+    origin = (
+        f'"{log.columns["time"]}", read as {how}' if "time" in log.columns else how.capitalize()
+    )
     text = f"{origin}; {short(float(log.time[-1]))} s long, sampled every {short(log.dt)} s"
     if len(windows) > 1:
         return f"{text}; {len(windows)} stretches were fitted"

@@ -21,16 +21,16 @@ def figure(value: float | None, digits: int = 3) -> str:
     return f"{float(f'{mantissa}e{power}'):.{max(0, digits - 1 - power)}f}"
 
 
-def short(value: float) -> str:
+def short(value: float, digits: int = 4) -> str:
     """For a setting rather than an estimate: 1.6, not 1.600."""
-    text = figure(value, 6)
+    text = figure(value, digits)
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
 def estimate(value: float, interval: tuple[float, float] | None) -> tuple[str, str]:
     """A value and its interval, with enough digits to tell the interval's ends apart."""
     if interval is None:
-        return short(value), ""
+        return short(value, 6), ""
     low, high = interval
     digits = next(
         (n for n in range(3, _MOST_DIGITS) if figure(low, n) != figure(high, n)), _MOST_DIGITS

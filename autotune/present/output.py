@@ -13,12 +13,11 @@ _OUTCOMES = {Status.OK: "with gains", Status.INCONCLUSIVE: "inconclusive", Statu
 def print_result(result: Result, *, as_json: bool, first: bool = True) -> None:
     if as_json:
         print(to_json(result), flush=True)
-    else:
+    elif result.status is not Status.ERROR:
         console = open_console()
         if not first:
             console.print()
-        if result.status is not Status.ERROR:
-            console.print(render(result))
+        console.print(render(result))
     if result.status is Status.ERROR:
         for reason in result.reasons:
             print_problem("error", reason.message, result.source)

@@ -6,12 +6,13 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from autotune.core.findings import Code
 from autotune.core.result import Candidate, Result
 from autotune.present import advice, evidence
 from autotune.present.comparison import compare_rules
 from autotune.present.streams import printable
 
-_LABEL_WIDTH = 10
+_LABEL_WIDTH = 11
 
 Row = tuple[str, RenderableType]
 
@@ -22,7 +23,8 @@ def render(result: Result) -> RenderableType:
     parts: list[RenderableType] = [_title(result), _labelled(answer)]
     if facts := list(_evidence(result)):
         parts += [Text(), _labelled(facts)]
-    if result.candidates:
+    # With nothing to limit the gain, no verdict means anything.
+    if result.candidates and all(reason.code is not Code.NEEDS_SCAN for reason in result.reasons):
         parts += [Text(), compare_rules(result)]
     return Group(*parts)
 
@@ -38,25 +40,31 @@ def _title(result: Result) -> Text:
 
 
 def _advice(result: Result, gains: Candidate) -> Iterable[Row]:
-    yield "Use", _text(advice.gains_to_use(gains, result.log), "bold green")
+    broken = advice.broken_limits(result)
+    style = "bold yellow" if broken else "bold green"
+    yield "Use", _text(advice.gains_to_use(gains, result.log), style)
+    if broken:
+        yield (
+            "Caution",
+            _text(f"Pinned by --rule, and over the limit on {', '.join(broken)}.", style),
+        )
     yield "Form", _text(advice.form(gains))
-    yield "Direction", _lines(advice.direction(gains))
+    yield "Direction", _text(advice.direction(gains))
     yield "Margins", _text(advice.margins(gains))
-    yield "Limit", _text(advice.binding_limit(gains, result.limits))
+    if not broken:
+        yield "Limit", _text(advice.binding_limit(gains, result.limits))
 
 
 def _refusal(result: Result) -> Iterable[Row]:
-    yield "Why", _lines(reason.message for reason in result.reasons)
+    yield "Why", Group(*(_text(reason.message) for reason in result.reasons))
 
 
 def _evidence(result: Result) -> Iterable[Row]:
     if result.model is not None:
         trusted = result.recommendation is not None or result.log is None
-        parameters = Table.grid(padding=(0, 2))
-        for row in evidence.parameters(result.model, result.intervals, result.log):
-            parameters.add_row(*map(_text, row))
-        summary = _text(evidence.model_summary(result.model, result.unexplained))
-        yield "Model" if trusted else "Best fit", Group(summary, parameters)
+        summary = evidence.model_summary(result.model, result.unexplained)
+        parameters = evidence.parameters(result.model, result.intervals, result.log)
+        yield "Model" if trusted else "Best fit", Group(*map(_text, [summary, *parameters]))
     if result.log is not None:
         yield "Columns", _text(evidence.columns(result.log))
         yield "Time", _text(evidence.timing(result.log, result.windows))
@@ -66,7 +74,7 @@ def _evidence(result: Result) -> Iterable[Row]:
 
 def _labelled(rows: Iterable[Row]) -> Table:
     grid = Table.grid()
-    grid.add_column(width=_LABEL_WIDTH + 1, style="bold")
+    grid.add_column(width=_LABEL_WIDTH, style="bold")
     grid.add_column(overflow="fold")
     for label, content in rows:
         grid.add_row(Text(label), content)
@@ -75,7 +83,3 @@ def _labelled(rows: Iterable[Row]) -> Table:
 
 def _text(text: str, style: str = "") -> Text:
     return Text(printable(text), style=style, overflow="fold")
-
-
-def _lines(lines: Iterable[str]) -> Group:
-    return Group(*map(_text, lines))

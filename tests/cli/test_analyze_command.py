@@ -21,9 +21,9 @@ def test_flags_reach_the_pipeline(command, calls):
     )
     assert command("analyze", "good", *flags.split()).status == 0
     assert calls[0][1] == {
-        "time": 1,
+        "time": "1",
         "pv": "TIC1.PV",
-        "op": 3,
+        "op": "3",
         "sp": "SP",
         "mode": "Mode",
         "time_unit": "min",

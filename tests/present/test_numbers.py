@@ -27,7 +27,7 @@ def test_three_significant_digits(value, text):
 
 @pytest.mark.parametrize(
     ("value", "text"),
-    [(1.6, "1.6"), (100.0, "100"), (0.0, "0"), (0.1 + 0.2, "0.3"), (86399, "86399")],
+    [(1.6, "1.6"), (100.0, "100"), (0.0, "0"), (0.1 + 0.2, "0.3"), (1.00002, "1")],
 )
 def test_a_setting_has_no_padding(value, text):
     assert short(value) == text

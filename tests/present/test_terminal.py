@@ -32,7 +32,7 @@ def test_it_leads_with_the_gains_their_form_and_the_direction(result):
     assert words(result).startswith(
         "bump.csv: PI gains from the rule optimal "
         "Use kp = 1.04 % per °C ti = 41.3 s td = 0 "
-        "Form Ideal (ISA): kp (1 + 1/(ti s)) on the error SP - PV."
+        "Form Ideal (ISA): kp (1 + 1/(ti s)) on the error SP-PV."
     )
     assert "When the PV rises, the OP must fall." in words(result)
 
@@ -82,6 +82,11 @@ def test_rules_are_ranked_and_each_rejection_has_its_reason(result):
     assert rows[10] == ["averaging-level: It needs a tank."]
 
 
+def test_an_ms_just_over_the_limit_does_not_look_like_the_limit(result):
+    close = replace(result.candidates[0], ms=1.604)
+    assert "1.604 62.5 31 % no: Ms > 1.6" in words(replace(result, candidates=(close,)))
+
+
 def test_the_model_and_how_the_log_was_read(result):
     said = words(replace(result, windows=(Window(start=60, end=500),)))
     assert "plant gain 2.00 °C per % 95 %: 1.99 to 2.01" in said
@@ -94,7 +99,7 @@ def test_the_model_and_how_the_log_was_read(result):
 @pytest.mark.parametrize(
     ("model", "rows"),
     [
-        (IPTD(gain=0.05, delay=5), "plant gain 0.05 PV units per OP unit per s delay 5 s"),
+        (IPTD(gain=0.05, delay=5), "plant gain 0.05 PV units/s per OP unit delay 5 s"),
         (SOPDT(gain=1, delay=5, tau=4, zeta=1.25), "delay 5 s tau1 8 s tau2 2 s"),
         (SOPDT(gain=1, delay=5, tau=4, zeta=0.5), "delay 5 s tau 4 s zeta 0.5"),
     ],
@@ -114,11 +119,22 @@ def test_a_given_model_has_no_intervals(best, model, rows):
         ({"bound_by": "change"}, "kp in service"),
         ({"bound_by": "series"}, "ti ≥ 4 td"),
         ({"bound_by": None, "ms": 1.41}, "Ms is 1.41, against a limit of 1.6"),
-        ({"rejected": Finding(Code.MS_LIMIT, "Ms is 2.9.")}, "overridden by --rule: Ms is 2.9."),
     ],
 )
 def test_it_says_which_limit_bound_the_gains(result, changes, said):
     assert said in words(recommending(result, **changes))
+
+
+def test_a_pinned_rule_over_a_limit_is_not_called_recommended(result):
+    codes = (Code.DRIFT, Code.MS_LIMIT, Code.NOISE_LIMIT)
+    said = words(replace(result, warnings=tuple(Finding(code, "") for code in codes)))
+    assert "Caution Pinned by --rule, and over the limit on Ms, OP noise." in said
+    assert "recommended" not in said
+
+
+def test_no_rule_is_called_acceptable_while_the_scan_is_needed(result):
+    reasons = (Finding(Code.NEEDS_SCAN, "Give --scan."),)
+    assert "acceptable" not in words(replace(result, reasons=reasons, recommendation=None))
 
 
 def test_an_inconclusive_result_leads_with_why_and_shows_no_gains(result):
