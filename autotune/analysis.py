@@ -13,6 +13,7 @@ from autotune.identify import identify
 from autotune.limiting import limits_from_log, with_scan
 from autotune.reading import read_log
 from autotune.recommend import recommend
+from autotune.rules import validate
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -25,8 +26,9 @@ def analyze(source: "str | PathLike[str] | DataFrame", **flags: Any) -> Result:
     that supports no gains gives the status `inconclusive`, with the reasons.
     """
     reading, fitting, tuning = split_options(flags, ReadOptions, FitOptions, TuneOptions)
+    fit_options, options = FitOptions(**fitting), TuneOptions(**tuning)
+    validate(options)
     log = read_log(source, ReadOptions(**reading))
-    options = TuneOptions(**tuning)
     result = Result(
         source=log.source,
         status=Status.INCONCLUSIVE,
@@ -35,7 +37,7 @@ def analyze(source: "str | PathLike[str] | DataFrame", **flags: Any) -> Result:
         controller=options.controller,
     )
     try:
-        found = identify(log, FitOptions(**fitting))
+        found = identify(log, fit_options)
     except Inconclusive as declined:
         return replace(result, reasons=(declined.finding,))
     limits, assumed = limits_from_log(log, found, options)

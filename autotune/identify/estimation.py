@@ -11,7 +11,7 @@ from autotune.core.log import Log
 from autotune.core.models import KINDS, Model
 from autotune.identify.fitting import Fit, fit_noise
 from autotune.identify.record import Stretch, make_record
-from autotune.identify.selection import Contest, free_running, has_drift, predicting
+from autotune.identify.selection import Contest, free_running, freed, has_drift, predicting
 from autotune.identify.shapes import Shape
 
 _FIRST_GRID = 1_000
@@ -19,6 +19,7 @@ _LARGEST_GRID = 12_000
 _STEPS_IN_A_PERIOD = 40
 # A free run that misses less than this share of the response leaves nothing to argue about.
 _CLOSE_FIT = 0.05
+_CLEARLY_CLOSER = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +37,21 @@ class Estimate:
         Prediction errors tell more, and are the only choice in closed loop. But on a plant that no
         model matches they can chase one detail and lose the step itself, which a free run shows.
         """
-        predicted = self.likeliest.best()
-        if self.closed or self.likeliest is self.free or unexplained(predicted) < _CLOSE_FIT:
+        missed = unexplained(self.likeliest.best())
+        if self.closed or self.likeliest is self.free or missed < _CLOSE_FIT:
             return self.likeliest
-        if predicted.misfit > 1 or unexplained(self.free.best()) < _CLOSE_FIT:
+        if unexplained(self.free.best()) < _CLOSE_FIT and not self.free.best().shape.integrating:
             return self.free
+        if self._freed and unexplained(self._freed.best()) < _CLEARLY_CLOSER * missed:
+            return self._freed
         return self.likeliest
+
+    @cached_property
+    def _freed(self) -> Contest | None:
+        """Free runs, where what the model misses is the plant's own doing and not a load's."""
+        return (
+            freed(self.likeliest) if self.likeliest.best().misfit > 1 and not self.closed else None
+        )
 
     @cached_property
     def evidence(self) -> float:
@@ -51,8 +61,10 @@ class Estimate:
         return self.likeliest.deviance(cost)
 
     def second_opinion(self) -> Model | None:
-        """The model by prediction errors, where the free-running one was chosen over it."""
-        return None if self.contest is self.likeliest else self.likeliest.best().model
+        """The other method's model, where neither method can be trusted alone."""
+        if self.contest is not self.likeliest:
+            return self.likeliest.best().model
+        return self._freed.best().model if self._freed else None
 
 
 def estimate(log: Log, stretches: Sequence[Stretch]) -> Estimate:

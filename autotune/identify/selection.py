@@ -78,6 +78,23 @@ def predicting(first: Contest) -> Contest:
     return _with_unsettled_starts(Contest(tuple(fits)))
 
 
+def freed(predicted: Contest) -> Contest:
+    """The free-running fits nearest to these.
+
+    Searched from afar, a free run on a rough plant may pair each response with the move before.
+    """
+    problem = Problem(predicted.closest.problem.record)
+    best = predicted.best().shape
+    starts = [
+        fit.shape
+        if fit.shape.delay < 2 * best.delay + 4 * best.tau
+        else fit.shape._replace(delay=best.delay)
+        for fit in predicted.fits
+        if fit.problem.settled
+    ]
+    return _with_unsettled_starts(Contest(tuple(fit_shape(problem, start) for start in starts)))
+
+
 def opposite(fit: Fit) -> Fit | None:
     """The best fit of the same kind whose gain has the other sign."""
     for guess in first_guesses(fit.problem, fit.shape.kind):

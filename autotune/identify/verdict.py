@@ -18,6 +18,7 @@ from autotune.identify.selection import opposite
 # but never a close fit.
 _EVIDENCE_BY_NOISE = ((0.05, 0.2), (18.0, 30.0))
 _EVIDENCE_BY_DRIFT = ((0.03, 0.12, 0.3), (18.0, 32.0, 60.0))
+_VISIBLE_DRIFT = 0.05
 _ROUGH = 0.15
 _TOO_ROUGH_FOR_ONE_MOVE = 0.3
 _WIDEST_SPREAD = 4.0
@@ -62,16 +63,16 @@ def require_response(found: Estimate, chosen: Fit, moves: Sequence[MoveGain]) ->
 
 
 def require_precision(model: Model, plausible: Sequence[Model], scan: float) -> None:
-    """Declines where the plausible models differ widely at the frequencies that limit a loop."""
-    s = np.array([2j * np.pi / ultimate_period(m, scan) for m in (model, *plausible)])
-    worst = max(
-        float(np.abs(other.response(at))) for other, at in zip(plausible, s[1:], strict=True)
-    )
-    spread = worst / float(np.abs(model.response(s[0])))
+    """Declines where the plausible models differ widely at the frequency that limits the loop."""
+    models = (model, *plausible)
+    cycles = [np.array([2j * np.pi / ultimate_period(other, scan)]) for other in models]
+    sizes = [abs(other.response(s)[0]) for other, s in zip(models, cycles, strict=True)]
+    worst = int(np.argmax(sizes))
+    spread = sizes[worst] / abs(model.response(cycles[worst])[0])
     if spread > _WIDEST_SPREAD:
         raise Inconclusive(
             Code.TOO_UNCERTAIN,
-            f"Models that fit this log differ {spread:.0f}-fold in the gain that they allow. "
+            f"Models that fit this log differ {spread:.0f}-fold in how strongly the PV responds. "
             f"{STEP_AGAIN}",
         )
 
@@ -91,7 +92,7 @@ def cautions(found: Estimate, chosen: Fit, moves: Sequence[MoveGain]) -> Iterato
             f"The model misses {rough:.0%} of the response: the load moved, or the plant is not "
             "linear. Watch the loop's first moves with the new gains.",
         )
-    elif chosen.problem.noise.drift:
+    elif chosen.problem.noise.drift and rough > _VISIBLE_DRIFT:
         yield Finding(Code.DRIFT, "The PV drifts apart from the OP. The fit allows for that.")
     if not chosen.problem.settled:
         yield Finding(

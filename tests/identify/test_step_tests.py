@@ -172,7 +172,10 @@ def test_a_gain_that_differs_between_moves_is_reported_and_allowed_for():
     valve = steps(1200, (60, 5), (450, 10), (850, 15))
     found = fit(replace(step_test(HEATER, valve), op=40 + op))
     assert Code.NONLINEAR in codes(found)
-    assert max(model.gain for model in found.plausible) == pytest.approx(3, rel=0.15)
+    assert found.intervals["delay"][0] < HEATER.delay < found.intervals["delay"][1]
+    assert found.model.delay < 30
+    strongest = replace(HEATER, gain=3).parameters
+    assert any(m.parameters == pytest.approx(strongest, rel=0.06) for m in found.plausible)
 
 
 def test_an_inverse_response_keeps_the_sign_of_the_final_change():
