@@ -41,7 +41,7 @@ def test_rescaling_the_log_rescales_the_answer_and_nothing_else(
 ):
     seconds, pv, op = factors[0], signs[0] * factors[1], signs[1] * factors[2]
     log = table(plant, noise=0.1, load=wander(500, 300, drift, seed=1))
-    moved = (log[["time", "pv", "op"]] + shifts) * [seconds, pv, op]
+    moved = (log[["time", "pv", "op"]] + list(shifts)) * [seconds, pv, op]
     op_range = sorted((end + shifts[2]) * op for end in (0, 100))
 
     plain = autotune.analyze(log, controller=controller, op_range=(0, 100))
