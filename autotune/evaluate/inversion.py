@@ -42,7 +42,7 @@ class Stage:
 @lru_cache(maxsize=32)
 def _per_sample(count: int, smooth: bool) -> tuple[Complexes, Complexes, Floats]:
     damping = -math.log(_WRAPPED) / (2 * count)
-    s = damping + 1j * np.pi * np.arange(count + 1) / count
+    s = np.asarray(damping + 1j * np.pi * np.arange(count + 1) / count, dtype=np.complex128)
     spread = (_BLUR * s) ** 2 / 2
     # Undoing the blur's leading term would overshoot at a jump, so only later stages do.
     blur = np.exp(spread) * (1 - spread if smooth else 1)

@@ -46,6 +46,6 @@ def noise_gain_of(loop: Loops, model: Model, scan: float) -> float:
     # Over a whole turn, 1/|1 + L|² averages 1/(1 − |L|²).
     averaged = (w > followed) & (magnitude < 0.99)
     squared = np.where(averaged, 1 - magnitude**2, distance_squared(magnitude, phase))
-    power = np.abs(pid.response(1j * w)) ** 2 / squared
+    power = np.abs(pid.response(np.asarray(1j * w, dtype=np.complex128))) ** 2 / squared
     area = power[0] * w[0] + np.diff(w) @ (power[1:] + power[:-1]) / 2
     return math.sqrt(area / nyquist)

@@ -1,6 +1,7 @@
 """The gains with the least IAE that meet every limit."""
 
 import math
+from dataclasses import replace
 
 from autotune.core.errors import NotApplicable
 from autotune.core.limits import Limits
@@ -12,13 +13,14 @@ from autotune.rules.search.refine import Trial, meets_limits, refine, try_gains
 from autotune.rules.search.space import Space, gain_ceiling
 from autotune.rules.search.survey import survey
 
-NEEDS_SCAN = "no delay, so nothing limits the gain: give --scan"
+_NEEDS_SCAN = "no delay, so nothing limits the gain: give --scan"
 _NONE_FOUND = "no gains meet the limits"
 # Derivative action wears the valve and invites typing errors, so it must cut the IAE this much.
 _WORTH_DERIVATIVE = 0.02
 # A start is refined if its IAE is within this factor of the best start's, up to this many.
 _PROMISING = 1.5
 _MOST_STARTS = 2
+_EASING = (1.0, 0.9, 0.5)
 
 
 @rule("optimal", model=Model, controller="p")
@@ -56,7 +58,7 @@ def gain_is_unbounded(plant: Model, limits: Limits, *, derivative: bool) -> bool
 
 def _search(plant: Model, limits: Limits, *, integral: bool, derivative: bool) -> PID:
     if gain_is_unbounded(plant, limits, derivative=derivative):
-        raise NotApplicable(NEEDS_SCAN)
+        raise NotApplicable(_NEEDS_SCAN)
     if any((model.gain > 0) != (plant.gain > 0) for model in limits.plausible):
         raise NotApplicable("the sign of the plant's gain is in doubt")
     if gain_ceiling(limits) <= 0:
@@ -75,7 +77,9 @@ def _search(plant: Model, limits: Limits, *, integral: bool, derivative: bool) -
 def _best(space: Space, *, integral: bool, derivative: bool) -> Trial | None:
     starts = []
     for family in survey(space, integral=integral, derivative=derivative):
-        if pid := next((pid for pid in family if meets_limits(space, pid)), None):
+        # The survey's grid is coarse, so its gains may be just over a limit.
+        eased = (replace(pid, kp=pid.kp * share) for pid in family for share in _EASING)
+        if pid := next((pid for pid in eased if meets_limits(space, pid)), None):
             starts.append(try_gains(space, pid))
     # Neighbours in td lead to the same optimum, so only the bottom of each valley is refined.
     valleys = [

@@ -6,6 +6,7 @@ each miss tightens the grid's limits by as much as the grid was wrong.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -98,8 +99,9 @@ class _GridLimits:
         """Relative distances to the limits, none of which may be negative."""
         space = self.space
         clear = (space.distances(pid) - self.radius[:, None]) / self.room[:, None]
-        # Capped, since the solver would take the slope of a distant limit too seriously.
-        slack = np.tanh(clear.min(axis=0)).tolist()
+        # Flattened, or the solver would be held back by the steep slope of a distant limit.
+        nearest = clear.min(axis=0)
+        slack = np.minimum(nearest, np.tanh(nearest)).tolist()
         if self.allowed_noise < math.inf:
             slack.append(math.log(self.noise_aim / self._noise(pid)))
         if pid.ti and pid.td:
@@ -147,12 +149,14 @@ def _solve(space: Space, grid: _GridLimits, start: Trial, reach: float) -> tuple
         pid = gains(x)
         return _cost(space, pid, start.transient.iae_nearby(pid)) - start.cost
 
+    # SciPy takes a vector of constraints here, but its type stubs allow only one.
+    constraints: Any = {"type": "ineq", "fun": lambda x: grid.slack(gains(x))}
     x = minimize(
         cost,
         np.zeros(len(terms)),
         method="SLSQP",
         bounds=bounds,
-        constraints={"type": "ineq", "fun": lambda x: grid.slack(gains(x))},
+        constraints=constraints,
         options={"ftol": 1e-6, "eps": 1e-5, "maxiter": 30},
     ).x
     return gains(x), bool(np.abs(x).max() > 0.99 * reach)

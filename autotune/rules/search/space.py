@@ -56,7 +56,7 @@ class Space:
         self.kp_range = (1e-3 * min(least_kp, most_kp), most_kp)
 
         self.w = self._frequencies()
-        self.s: Complexes = 1j * self.w
+        self.s = np.asarray(1j * self.w, dtype=np.complex128)
         self.response = np.array([self.sign * model.response(self.s) for model in self.models])
         lag_steps = np.outer([model.delay for model in self.models], np.gradient(self.w))
         self.unresolved = lag_steps > _LAG_RESOLVED
@@ -99,6 +99,10 @@ class Space:
 
     def _frequencies(self) -> Floats:
         low, high = 0.1 / self.ti_range[1], 300 / self.quick
+        if self.limits.scan and not self.plant.integrating:
+            # Integral action alone meets a tight noise limit only with a crossover near this.
+            loop_gain = min(1, abs(self.plant.gain) * noise_ceiling(self.limits))
+            low = min(low, 0.03 * loop_gain**2 / self.limits.scan)
         peaks = [peak for model in self.models if (peak := resonance(model))]
         for model in self.models:
             a2, a1, a0 = quadratic(model)
@@ -107,7 +111,7 @@ class Space:
                 high, min(3 * a0 / a1, 3e3 / self.quick), 3 * math.sqrt(a0 / a2) if a2 else 0
             )
         first, last = (math.log10(w * self.quick) * _POINTS_PER_DECADE for w in (low, high))
-        steps = np.arange(math.floor(first), math.ceil(last) + 1)
+        steps = np.arange(round(first), round(last) + 1)
         parts = [10 ** (steps / _POINTS_PER_DECADE) / self.quick]
         longest = max(model.delay for model in self.models)
         if longest:
@@ -122,4 +126,4 @@ class Space:
     def _band_shares(self) -> Floats:
         """The share of the band up to the Nyquist frequency that each grid point stands for."""
         edges = np.concatenate([[0], (self.w[1:] + self.w[:-1]) / 2])
-        return np.diff(np.minimum(edges * self.limits.scan / math.pi, 1), append=1)
+        return np.asarray(np.diff(np.minimum(edges * self.limits.scan / math.pi, 1), append=1))
