@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from autotune.cli.exits import Exit
-from autotune.core.errors import UsageError
+from autotune.cli.flags import split_setting
 from autotune.core.options import TuneOptions
 
 app = typer.Typer(help="List the tuning rules, check one, or start your own.")
@@ -63,7 +63,7 @@ def check(
     options = TuneOptions(
         controller=controller or TuneOptions.controller,
         ms=ms,
-        set=dict(map(_key_and_value, settings or ())),
+        set=dict(map(split_setting, settings or ())),
         plugins=_folders(context, plugins),
     )
     report = check_rules(names or (), options, controller)
@@ -92,10 +92,3 @@ def new(
 def _folders(context: typer.Context, plugins: list[str] | None) -> tuple[str, ...]:
     """--plugins may come before the subcommand as well as after it."""
     return (*(context.obj or ()), *(plugins or ()))
-
-
-def _key_and_value(setting: str) -> tuple[str, str]:
-    key, _, value = (part.strip() for part in setting.partition("="))
-    if not key or not value:
-        raise UsageError(f"--set is {setting!r}. Give RULE.OPTION=VALUE, like simc.tau_c=10.")
-    return key, value
