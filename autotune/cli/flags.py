@@ -10,7 +10,18 @@ from typing import Annotated, Any
 import typer
 
 from autotune.core.errors import UsageError
-from autotune.core.options import CONTROLLERS, LOOPS, MODELS, SECONDS_PER, FitOptions, TuneOptions
+from autotune.core.options import (
+    CONTROLLERS,
+    DATE_ORDERS,
+    DECIMALS,
+    LOOPS,
+    MODELS,
+    PV_STORAGES,
+    SECONDS_PER,
+    FitOptions,
+    ReadOptions,
+    TuneOptions,
+)
 
 
 def flag(panel: str, name: str, metavar: str | None, text: str) -> Any:
@@ -28,6 +39,10 @@ def _reading(name: str, metavar: str, text: str) -> Any:
     return flag("Reading and fitting", name, metavar, text)
 
 
+def _format(name: str, metavar: str, text: str) -> Any:
+    return flag("The file's format (needed only where a message asks)", name, metavar, text)
+
+
 def _tuning(name: str, metavar: str, text: str) -> Any:
     return flag("Tuning", name, metavar, text)
 
@@ -39,6 +54,10 @@ class ReadingFlags:
     op: Annotated[str | None, _column("--op", "The controller's output.")] = None
     sp: Annotated[str | None, _column("--sp", "The set point.")] = None
     mode: Annotated[str | None, _column("--mode", "The controller's mode.")] = None
+    quality: Annotated[str | None, _column("--quality", "The PV's quality.")] = None
+    tag: Annotated[str | None, _reading("--tag", "NAME", "The loop, in a file with several.")] = (
+        None
+    )
     time_unit: Annotated[
         str | None,
         _reading("--time-unit", "UNIT", f"Of a numeric time column: {', '.join(SECONDS_PER)}."),
@@ -63,9 +82,29 @@ class ReadingFlags:
     model: Annotated[
         str, _reading("--model", "KIND", f"The model to fit: {', '.join(MODELS)}.")
     ] = FitOptions.model
+    sheet: Annotated[
+        str | None, _format("--sheet", "NAME", "A workbook's sheet, or its number.")
+    ] = None
+    encoding: Annotated[str | None, _format("--encoding", "NAME", "Of text, like cp1251.")] = None
+    decimal: Annotated[
+        str | None, _format("--decimal", "MARK", f"One of {', '.join(DECIMALS)}.")
+    ] = None
+    date_order: Annotated[
+        str | None, _format("--date-order", "ORDER", f"One of {', '.join(DATE_ORDERS)}.")
+    ] = None
+    mode_map: Annotated[
+        str | None, _format("--mode-map", "MAP", "What modes mean, like 8=manual,16=auto.")
+    ] = None
+    bad_value: Annotated[
+        list[float] | None,
+        _format("--bad-value", "NUMBER", "A number that stands for a fault. May be repeated."),
+    ] = None
+    pv_storage: Annotated[
+        str, _format("--pv-storage", "HOW", f"How the PV was stored: {', '.join(PV_STORAGES)}.")
+    ] = ReadOptions.pv_storage
 
     def keywords(self) -> dict[str, Any]:
-        return asdict(self)
+        return asdict(self) | {"bad_value": tuple(self.bad_value or ())}
 
 
 @dataclass(frozen=True, kw_only=True)

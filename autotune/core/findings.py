@@ -11,6 +11,11 @@ class Code(StrEnum):
     COLUMN_NOT_FOUND = auto()
     AMBIGUOUS_COLUMNS = auto()
     BAD_TIME = auto()
+    TOO_LARGE = auto()
+    MISSING_EXTRA = auto()
+    SEVERAL_LOOPS = auto()
+    AMBIGUOUS_NUMBERS = auto()
+    AMBIGUOUS_DATES = auto()
 
     # Warnings from reading
     TIME_UNIT_ASSUMED = auto()
@@ -18,6 +23,11 @@ class Code(StrEnum):
     BAD_SAMPLES = auto()
     ROWS_SKIPPED = auto()
     MODE_UNKNOWN = auto()
+    ENCODING_ASSUMED = auto()
+    DATE_ORDER_ASSUMED = auto()
+    CLOCK_CHANGE = auto()
+    HELD_PV = auto()
+    COMPRESSED_PV = auto()
 
     # Why a log supports no model
     TOO_SHORT = auto()

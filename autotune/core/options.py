@@ -13,6 +13,9 @@ from autotune.core.errors import UsageError
 CONTROLLERS = ("p", "pi", "pd", "pid")
 LOOPS = ("auto", "open", "closed")
 MODELS = ("auto", "iptd", "fopdt", "sopdt", "ifopdt")
+DECIMALS = ("point", "comma")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+PV_STORAGES = ("auto", "sampled", "held", "linear")
 SECONDS_PER = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0}
 
 Column = str | int
@@ -32,10 +35,29 @@ class ReadOptions:
     start: str | float | datetime | None = None
     end: str | float | datetime | None = None
     op_before: float | None = None
+    tag: str | None = None
+    quality: Column | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    mode_map: str | Mapping[str | int, str] | None = None
+    """What each mode means, as a mapping or as text: 8=manual,16=auto."""
+    bad_value: Sequence[float] = ()
+    pv_storage: str = "auto"
 
     def __post_init__(self) -> None:
         if self.time_unit is not None:
             _one_of("--time-unit", self.time_unit, tuple(SECONDS_PER))
+        if self.decimal is not None:
+            _one_of("--decimal", self.decimal, DECIMALS)
+        if self.date_order is not None:
+            _one_of("--date-order", self.date_order, DATE_ORDERS)
+        _one_of("--pv-storage", self.pv_storage, PV_STORAGES)
+        if not isinstance(self.bad_value, tuple | list):
+            object.__setattr__(self, "bad_value", (self.bad_value,))
+        for value in self.bad_value:
+            _number("--bad-value", value)
         _number("--dt", self.dt, above=0)
         _number("--op-before", self.op_before)
 
