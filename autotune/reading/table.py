@@ -7,7 +7,7 @@ import pandas as pd
 
 from autotune.core.arrays import Floats
 from autotune.core.errors import ReadError
-from autotune.core.findings import Code
+from autotune.core.findings import Code, Finding
 
 EMPTY_WORDS = ("", "nan", "NaN", "NAN", "NA", "null", "NULL", "None")
 """What programs write where nothing was recorded."""
@@ -28,6 +28,9 @@ class Column:
 class Table:
     source: str
     columns: tuple[Column, ...]
+    warnings: tuple[Finding, ...] = ()
+    notes: tuple[str, ...] = ()
+    """The lines above the header, which may hold a sample period or a unit."""
 
     @property
     def length(self) -> int:
