@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from autotune.core.arrays import Indices
 from autotune.core.errors import ReadError
 from autotune.core.findings import Code
 from autotune.core.options import ReadOptions
@@ -12,7 +13,7 @@ from autotune.reading.table import Column, Table
 _TITLES = {"time": "time", "pv": "PV", "op": "OP", "sp": "SP", "mode": "mode"}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Roles:
     pv: Column
     op: Column
@@ -21,6 +22,10 @@ class Roles:
     time: Column | None
     date: Column | None
     """The date that goes with a time of day."""
+    fraction: Column | None = None
+    """The milliseconds that go with a time in whole seconds."""
+    series: Indices | None = None
+    """For each row, which tag it came from, where each tag's rows were stacked."""
 
 
 def assign_roles(table: Table, options: ReadOptions) -> Roles:
