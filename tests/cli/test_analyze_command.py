@@ -17,7 +17,9 @@ def test_flags_reach_the_pipeline(command, calls):
         "--time 1 --pv TIC1.PV --op 3 --sp SP --mode Mode --time-unit min --dt 0.5 --timezone UTC "
         "--start 10 --end 2026-03-14T08:00 --op-before -5 --loop open --model sopdt "
         "--controller pid --ms 1.4 --rule simc --set tau_c=10 --set a.b=x=y --scan 2 "
-        "--op-range -10 10 --plugins one --plugins two"
+        "--op-range -10 10 --plugins one --plugins two --tag TIC1 --quality Q --sheet 2 "
+        "--encoding cp1251 --decimal comma --date-order dmy --mode-map 8=manual "
+        "--bad-value -1 --bad-value 253 --pv-storage held"
     )
     assert command("analyze", "good", *flags.split()).status == 0
     assert calls[0][1] == {
@@ -32,6 +34,15 @@ def test_flags_reach_the_pipeline(command, calls):
         "start": "10",
         "end": "2026-03-14T08:00",
         "op_before": -5,
+        "tag": "TIC1",
+        "quality": "Q",
+        "sheet": "2",
+        "encoding": "cp1251",
+        "decimal": "comma",
+        "date_order": "dmy",
+        "mode_map": "8=manual",
+        "bad_value": (-1, 253),
+        "pv_storage": "held",
         "loop": "open",
         "model": "sopdt",
         "controller": "pid",
