@@ -42,6 +42,13 @@ def cut_to_window(log: Log, options: ReadOptions) -> Log:
     )
 
 
+def dated_bounds(options: ReadOptions) -> list[pd.Timestamp]:
+    """Those of --start and --end that are dates."""
+    given = {"--start": options.start, "--end": options.end}
+    parsed = [_parse(flag, bound) for flag, bound in given.items() if bound is not None]
+    return [bound for bound in parsed if isinstance(bound, pd.Timestamp)]
+
+
 def _later(moment: datetime, seconds: float) -> datetime:
     # Unlike datetime, pandas adds elapsed time across a clock change.
     return (pd.Timestamp(moment) + pd.Timedelta(seconds=seconds)).to_pydatetime(warn=False)

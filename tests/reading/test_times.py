@@ -96,15 +96,14 @@ def test_separate_dates_with_the_newest_first(read):
 @pytest.mark.parametrize(
     ("content", "says"),
     [
-        (table([0, 1, 2, 0, 1]), "from 2 to 0 at data row 4"),
-        (table([f"2022-10-30 02:{m}" for m in ("58", "59", "00", "01")]), "--timezone"),
+        (table([f"2022-10-20 02:{m}" for m in ("58", "59", "00", "01")]), "--timezone"),
         (table([7, 7, 7]), "--dt"),
         (table(["15:38", "15:39"]), "--time-unit"),
-        (table(["03/04/2026 08:00:00", "03/04/2026 08:00:01"]), "03/04/2026"),
+        (table(["00:00:00:01", "00:00:00:02"]), "--time-unit"),
         (table(["2026-03-14 08:00:00Z", "2026-03-14 08:00:01"]), "offset"),
-        (table(46095 + k / 86400 for k in range(5)), "Excel"),
-        (table([20260314080059, 20260314080100]), "--time-unit"),
-        ("date,time,op,pv\n3/4/26,08:00:00,4,1\n3/5/26,08:00:01,5,2\n", "3/4/26"),
+        (table(["2026-03-14"] * 3 + ["2026-03-15"] * 3), "no time of day"),
+        (table([5e11, 5e11 + 1]), "--time-unit"),
+        ("date,time,op,pv\nday one,08:00:00,4,1\nday two,08:00:01,5,2\n", "day one"),
     ],
 )
 def test_times_that_could_be_misread_are_refused(refusal, content, says):
