@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def analyze(
     files: Annotated[
-        list[str], typer.Argument(metavar="FILE", help="Logs of a step test, one loop in each.")
+        list[str], typer.Argument(metavar="FILE", help="Logs of a step test; - is standard input.")
     ],
     reading: ReadingFlags,
     tuning: TuningFlags,
@@ -30,6 +30,8 @@ def analyze(
     from autotune.present.output import print_result, print_tally
     from autotune.present.progress import FileProgress
 
+    if files.count("-") > 1:
+        raise UsageError("- is given more than once, but standard input can be read only once.")
     keywords = reading.keywords() | tuning.keywords()
     progress = FileProgress(len(files))
     statuses: list[str] = []
@@ -57,6 +59,7 @@ def _analyze_or_explain(file: str, keywords: dict[str, Any]) -> "Result":
         reason = Finding(Code.INTERNAL_ERROR, str(error))
     except Exception as error:
         reason = Finding(Code.INTERNAL_ERROR, describe_fault(error))
+    source = "standard input" if file == "-" else file
     return Result(
-        source=file, status=Status.ERROR, reasons=(reason,), controller=keywords["controller"]
+        source=source, status=Status.ERROR, reasons=(reason,), controller=keywords["controller"]
     )

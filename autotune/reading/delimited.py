@@ -1,143 +1,153 @@
-"""Delimited text -> Table. The first lines settle the dialect; pandas' C reader does the rest."""
+"""Delimited text -> Table. A sample of lines settles the layout; pandas' C reader does the rest."""
 
-import csv
 import io
 import re
+from dataclasses import replace
 
 import pandas as pd
 
 from autotune.core.errors import ReadError
 from autotune.core.findings import Code
+from autotune.reading.alignment import aligned, too_many_cells
+from autotune.reading.dialect import SPACES, declared_delimiter, find_delimiter, split
+from autotune.reading.ending import find_end
+from autotune.reading.heading import MOST_PREAMBLE_LINES, Heading, find_heading
+from autotune.reading.number_spellings import COMMA, POINT, parse_number
+from autotune.reading.plain_numbers import Marks, with_plain_numbers
+from autotune.reading.row_pattern import VALUES, Kind, Row, RowPattern, find_pattern, kind_of
+from autotune.reading.size_limits import check_lines, check_shape
 from autotune.reading.table import EMPTY_WORDS, Table, make_table
-
-_SPACES = r"\s+"
-_DELIMITERS = ("\t", ";", ",")
-_SAMPLE_LINES = 50
-_VALUE = re.compile(
-    r"[-+]?(\d+(\.\d*|,\d+)?|\.\d+)(e[-+]?\d+)?|nan"
-    r"|\d+[-/.:]\d+[-/.:\d]*([ T][-+:.,\dZ ]+)?[ap]?m?",
-    re.IGNORECASE,
+from autotune.reading.text_lines import (
+    sample_lines,
+    unwrapped,
+    with_sound_quotes,
+    without_zero_bytes,
 )
-# Between spaces, a quoted name is one cell, and so is a name with its unit in brackets.
-_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')
 
-Row = list[str]
+_MOST_REPEATED_LINES = 200
+_NO_MARK = "\x01"  # with this as the decimal mark, every number that has one stays text
 
 
-def find_table(text: str, source: str) -> Table:
-    sample = _first_lines(text)
+def find_table(text: bytes, source: str, decimal: str | None, *, typed: bool = False) -> Table:
+    """`typed` text was written from true numbers, so its points say nothing of its locale."""
+    check_lines(source, text)
+    text, warnings = without_zero_bytes(text, source)
+    text = with_sound_quotes(text)
+    sample = sample_lines(text)
+    if _is_wrapped(sample):
+        text = unwrapped(text)
+        sample = sample_lines(text)
+    delimiter, rows, pattern = _layout(text, sample, source)
+    heading = find_heading(text, delimiter, pattern)
+    if heading is None:
+        message = f"{source} has no rows of data within {MOST_PREAMBLE_LINES:,} lines of its start."
+        raise ReadError(Code.NO_DATA, f"{message} Export the log again.")
+    text = _without_repeats(text[heading.data_start :], heading, delimiter, pattern)
+    end, ending = find_end(text, delimiter, pattern, source)
+    text = text[:end]
+    rows = [row for row in rows if pattern.may_be_data(row)]
+    marks = Marks(told=decimal)
+    if not typed or delimiter != "\t":  # a sheet may have whole lines of CSV in its cells
+        marks = Marks(told=decimal, shown=_shown(rows), delimiter=delimiter)
+    width = max(len(heading.names), pattern.width, *map(len, rows))
+    cells, too_wide = _cells(text, delimiter, width, _reader_mark(marks, text), source)
+    del text
+    names, cells, skipped = aligned(heading.names, cells, pattern, delimiter, too_wide, source)
+    table = replace(
+        make_table(source, names, cells),
+        warnings=(*warnings, *skipped, *ending),
+        notes=heading.notes,
+    )
+    return with_plain_numbers(table, marks)
+
+
+def _is_wrapped(sample: list[str]) -> bool:
+    quoted = sum(line[0] == '"' and len(split(line, ",")) == 1 for line in sample)
+    return 2 * quoted > len(sample) and find_delimiter(sample) is None
+
+
+def _layout(text: bytes, sample: list[str], source: str) -> tuple[str, list[Row], RowPattern]:
     if not sample:
         raise ReadError(Code.NO_DATA, f"{source} is empty. Export the log again.")
-    lines = list(sample.values())
-    lines[0] = lines[0].removeprefix("# ")  # numpy.savetxt writes its header as a comment
-    try:
-        delimiter = _delimiter(lines, source)
-        rows = [_split(line, delimiter) for line in lines]
-    except csv.Error as error:
-        raise _broken(source, str(error)) from None
-    names, heading_rows = _heading(rows)
-    if heading_rows == len(rows):
-        return make_table(source, names, pd.DataFrame())
-    width = max(map(len, rows))
-    cells = _cells(text, list(sample)[heading_rows], delimiter, width, source)
-    names = names or [""] * width
-    _check_alignment(cells, len(names), delimiter, source)
-    return make_table(source, names, cells)
-
-
-def _first_lines(text: str) -> dict[int, str]:
-    """The first lines that are not blank, by their numbers from 0."""
-    lines: dict[int, str] = {}
-    for number, match in enumerate(re.finditer("^.*$", text, re.MULTILINE)):
-        if match[0].strip():
-            lines[number] = match[0]
-        if len(lines) == _SAMPLE_LINES:
-            break
-    return lines
-
-
-def _split(line: str, delimiter: str) -> Row:
-    if delimiter == _SPACES:
-        return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
-
-
-def _value_share(cells: Row) -> float:
-    filled = [cell for cell in cells if cell]
-    return sum(bool(_VALUE.fullmatch(cell)) for cell in filled) / max(len(filled), 1)
-
-
-def _delimiter(lines: list[str], source: str) -> str:
-    """The one that splits the lines into the most numbers and times."""
-    # Spaces come last, since they also stand inside names and dates.
-    for candidates in (_DELIMITERS, (_SPACES,)):
-        shares = {}
-        for delimiter in candidates:
-            rows = [_split(line, delimiter) for line in lines]
-            if len(rows[0]) > 1 and 2 * sum(len(row) > 1 for row in rows) > len(rows):
-                shares[delimiter] = _value_share([cell for row in rows for cell in row])
-        if shares:
-            return max(shares, key=shares.__getitem__)
+    check_shape(source, columns=min(max(map(line.count, ",;\t")) for line in sample) + 1)
+    # The data comes first: a file that is saved again keeps a sep= line that is no longer true.
+    for delimiter in filter(None, (find_delimiter(sample), declared_delimiter(text))):
+        rows = [split(line, delimiter) for line in sample]
+        if pattern := find_pattern(rows):
+            check_shape(source, columns=pattern.width)
+            return delimiter, rows, pattern
+    if not any(kind_of(cell) in VALUES for line in sample for cell in split(line, SPACES)):
+        raise ReadError(
+            Code.NO_DATA,
+            f"{source} has no rows of numbers: it starts {sample[0][:60]!r}. Export the log again.",
+        )
     raise ReadError(
         Code.UNREADABLE,
-        f"{source} does not start with a table: its first line is {lines[0][:60]!r}. It needs "
-        "two or more columns, between commas, semicolons, tabs or spaces, with no title above.",
+        f"{source} is not a table: it has lines like {sample[len(sample) // 2][:60]!r}. It needs "
+        "two or more columns, between commas, semicolons, tabs, bars or spaces.",
     )
 
 
-def _heading(rows: list[Row]) -> tuple[list[str], int]:
-    """The columns' names, if any, and the number of rows that they take."""
-    first = rows[0]
-    titled = _value_share(first[:1]) == 0 and _value_share([row[0] for row in rows[1:]]) > 0.5
-    if _value_share(first) >= 0.5 and not titled:
-        return [], 0
-    units = rows[1] if len(rows) > 1 else []
-    if not any(units) or _value_share(units) > 0 or _value_share(rows[-1]) == 0:
-        return first, 1
-    # Skipping a row of units would lose a time in minutes.
-    units = [unit.strip("()[]") for unit in units] + [""] * len(first)
-    return [f"{n} [{unit}]" if unit else n for n, unit in zip(first, units, strict=False)], 2
+def _without_repeats(body: bytes, heading: Heading, delimiter: str, pattern: RowPattern) -> bytes:
+    """Without comments, blank lines, and the heading that a logger writes when it restarts."""
+    patterns = {rb"[ \t]*" if delimiter != "\t" else rb" *"}
+    if pattern.kinds[0] is not Kind.TEXT:
+        patterns.add(rb"(?:#(?![A-Z/0]+[!?,;\t])|//)[^\n]*")  # but #N/A is a cell
+    for line in heading.lines[-_MOST_REPEATED_LINES:]:
+        row = split(line, delimiter)
+        if pattern.may_be_data(row):
+            continue
+        patterns.add(re.escape(line.encode()))
+        # A setting may come back with another value. A header that changes must be seen.
+        is_setting = any(kind_of(cell) in VALUES for cell in row)
+        if is_setting and pattern.kinds[0] is not Kind.TEXT and kind_of(row[0]) is Kind.TEXT:
+            patterns.add(re.escape(row[0].encode()) + rb"[,;\t |][^\n]*")
+    repeats = re.compile(rb"\n(?:" + b"|".join(sorted(patterns)) + rb")(?=\n)")
+    return repeats.sub(b"", body).lstrip(b"\n")
 
 
-def _cells(text: str, skipped: int, delimiter: str, width: int, source: str) -> pd.DataFrame:
+def _shown(rows: list[Row]) -> frozenset[str]:
+    cells = {cell for row in rows for cell in row if kind_of(cell) is Kind.NUMBER}
+    return frozenset(number.shows for number in map(parse_number, cells) if number) - {""}
+
+
+def _reader_mark(marks: Marks, text: bytes) -> str:
+    """The decimal mark with which pandas cannot misread a number."""
+    if marks.delimiter is None or (marks.delimiter == COMMA and b'"' not in text):
+        return POINT
+    if marks.told:
+        return marks.told
+    return next(iter(marks.shown)) if len(marks.shown) == 1 else _NO_MARK
+
+
+def _cells(
+    text: bytes, delimiter: str, width: int, decimal: str, source: str
+) -> tuple[pd.DataFrame, int]:
+    """The cells, with a spare column to show rows that overflow, and how many rows did not fit."""
+    lines = text.count(b"\n") + (not text.endswith(b"\n"))
+    check_shape(source, rows=lines, columns=width)
+    first = text[: text.find(b"\n") + 1 or None].decode()
+    width = max(width, len(split(first, delimiter)), len(first.split()) * (delimiter == SPACES))
+    check_shape(source, rows=lines, columns=width)
     try:
-        return pd.read_csv(
-            io.BytesIO(text.encode()),
+        cells = pd.read_csv(
+            io.BytesIO(text),
             engine="c",
             sep=delimiter,
+            decimal=decimal,
             header=None,
-            names=range(width),
-            skiprows=skipped,
+            names=range(width + 1),
             skipinitialspace=True,
             keep_default_na=False,
             # Between spaces, a cell that is absent must stay distinct from one that says NaN.
-            na_values=[""] if delimiter == _SPACES else EMPTY_WORDS,
+            na_values=[""] if delimiter == SPACES else EMPTY_WORDS,
+            on_bad_lines="skip",
             low_memory=False,
         )
     except (ValueError, OverflowError) as error:
-        raise _broken(source, str(error).split("C error:")[-1].strip()) from None
-
-
-def _broken(source: str, reason: str) -> ReadError:
-    return ReadError(Code.UNREADABLE, f"{source} is not one table: {reason}. Mend that line.")
-
-
-def _check_alignment(cells: pd.DataFrame, named: int, delimiter: str, source: str) -> None:
-    """Refuse rows whose cells may have slid under the wrong names."""
-    filled = cells.iloc[:, named:].notna().any(axis=1)
-    if filled.any():
-        raise ReadError(
-            Code.UNREADABLE,
-            f"Data row {filled.argmax() + 1} of {source} has more cells than the {named} names in "
-            "its first line. Give each column one name, with no title above, and write decimals "
-            "with a point.",
-        )
-    if delimiter == _SPACES:
-        short = cells.iloc[:-1, named - 1].isna()
-        if short.any():
-            raise ReadError(
-                Code.UNREADABLE,
-                f"Data row {short.argmax() + 1} of {source} fills fewer than its {named} columns, "
-                "and spaces do not show which is empty. Save it with commas or tabs.",
-            )
+        reason = str(error).split("C error:")[-1].strip()
+        message = f"{source} is not one table: {reason}. Mend that line."
+        raise ReadError(Code.UNREADABLE, message) from None
+    if not isinstance(cells.index, pd.RangeIndex):  # pandas took surplus cells for an index
+        raise too_many_cells(source, "Data row 1", width)
+    return cells, max(lines - len(cells), 0)

@@ -1,20 +1,46 @@
 """Any source -> Table."""
 
 import os
+from dataclasses import replace
 
 import pandas as pd
 
 from autotune.core.errors import UsageError
 from autotune.core.options import ReadOptions
-from autotune.reading.decode import decode
+from autotune.reading.containers import STANDARD_INPUT, Format, fetch, unpack
+from autotune.reading.decode import check_encoding, decode
 from autotune.reading.delimited import find_table
+from autotune.reading.number_spellings import COMMA, POINT
+from autotune.reading.parquet import parquet_frame
+from autotune.reading.plain_numbers import Marks, with_plain_numbers
+from autotune.reading.size_limits import check_shape
 from autotune.reading.table import Table, table_from_frame
+from autotune.reading.workbook import sheet_text
+
+_MARKS = {None: None, "point": POINT, "comma": COMMA}
 
 
 def load_table(source: object, options: ReadOptions) -> Table:
+    """The source is a DataFrame, a path, or "-" for standard input."""
+    check_encoding(options.encoding)
+    mark = _MARKS[options.decimal]
     if isinstance(source, pd.DataFrame):
-        return table_from_frame(source)
+        return _from_frame(source, "DataFrame", mark)
     if not isinstance(source, str | os.PathLike):
         raise UsageError(f"The log is a {type(source).__name__}. Give a path or a DataFrame.")
-    path = os.fspath(source)
-    return find_table(decode(path), path)
+    path = os.fsdecode(source)
+    name = "standard input" if path == STANDARD_INPUT else path
+    form, content = unpack(fetch(path, name), name)
+    if form is Format.PARQUET:
+        return _from_frame(parquet_frame(content, name), name, mark)
+    if form is Format.WORKBOOK:
+        content, warnings = sheet_text(content, name, options)
+    else:
+        content, warnings = decode(content, name, options.encoding)
+    table = find_table(content, name, mark, typed=form is Format.WORKBOOK)
+    return replace(table, warnings=(*warnings, *table.warnings))
+
+
+def _from_frame(frame: pd.DataFrame, source: str, mark: str | None) -> Table:
+    check_shape(source, rows=len(frame), columns=frame.shape[1])
+    return with_plain_numbers(table_from_frame(frame, source), Marks(told=mark))

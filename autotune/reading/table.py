@@ -55,7 +55,7 @@ def make_table(source: str, names: list[str], cells: pd.DataFrame) -> Table:
     return Table(source=source, columns=tuple(columns))
 
 
-def table_from_frame(frame: pd.DataFrame) -> Table:
+def table_from_frame(frame: pd.DataFrame, source: str = "DataFrame") -> Table:
     """An index that may be the time goes last, so that the columns keep their numbers."""
     unnamed = frame.columns.equals(pd.RangeIndex(frame.shape[1]))
     names = ["" if unnamed else _label(label) for label in frame.columns]
@@ -68,7 +68,7 @@ def table_from_frame(frame: pd.DataFrame) -> Table:
         if (is_time or index.name is not None) and name not in names:
             cells[len(names)] = pd.Series(index)
             names.append(name)
-    return make_table("DataFrame", names, cells)
+    return make_table(source, names, cells)
 
 
 def _label(label: object) -> str:

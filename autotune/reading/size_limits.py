@@ -1,0 +1,45 @@
+"""How large a log may be. Each check comes before the work that it guards."""
+
+from autotune.core.errors import ReadError
+from autotune.core.findings import Code
+
+MOST_BYTES = 1_000_000_000
+MOST_ROWS = 20_000_000
+MOST_COLUMNS = 2_000
+MOST_CELLS = 100_000_000
+MOST_LINE_BYTES = 1_000_000
+
+_REMEDY = "Export a shorter period, or only the tags of one loop."
+
+
+def check_bytes(source: str, size: int, *, verb: str = "has") -> None:
+    if size > MOST_BYTES:
+        raise ReadError(
+            Code.TOO_LARGE,
+            f"{source} {verb} {size / 1e6:,.0f} MB, and the limit is {MOST_BYTES / 1e6:,.0f} MB. "
+            + _REMEDY,
+        )
+
+
+def check_shape(source: str, *, rows: int = 1, columns: int = 1) -> None:
+    for count, limit, what in (
+        (rows, MOST_ROWS, "rows"),
+        (columns, MOST_COLUMNS, "columns"),
+        (rows * columns, MOST_CELLS, "cells"),
+    ):
+        if count > limit:
+            message = f"{source} has {count:,} {what}, and the limit is {limit:,}. {_REMEDY}"
+            raise ReadError(Code.TOO_LARGE, message)
+
+
+def check_lines(source: str, text: bytes) -> None:
+    check_shape(source, rows=text.count(b"\n"))
+    start = 0
+    while len(text) - start > MOST_LINE_BYTES:
+        start = text.rfind(b"\n", start, start + MOST_LINE_BYTES) + 1
+        if not start:
+            raise ReadError(
+                Code.TOO_LARGE,
+                f"{source} has a line of over {MOST_LINE_BYTES:,} bytes, which is the limit. "
+                "Export it as CSV, with a line for each time.",
+            )
