@@ -26,6 +26,8 @@ _PATH_END = re.compile(r"[./\\|:]\s*[^\W_]+\W*$")
 _NUMBERED_ROLE = re.compile(r"\b(pv|op|sp|sv|mv|mode|setpoint|istwert|sollwert)(?=\d+\b)", re.I)
 _INSTRUMENT = re.compile(r"([flpta])(i?t|i|c?v)(\d{2,}[a-z]?)")
 _COPY_NUMBER = re.compile(r"[\s._#]*\d{1,2}$")
+_FUNCTION = re.compile(r"\w\([tkn]\)")
+_DEGREES = re.compile(r"(°|º|deg ?)[CF]", re.IGNORECASE)
 _SEPARATORS = " ._/\\|:-"
 _LONGEST_NAME = 400
 
@@ -63,7 +65,8 @@ def bracketed_unit(name: str) -> str | None:
     """The unit in `Flow (kg/h)` or `Output[%]`. Brackets that open a name hold a data source."""
     for match in reversed(list(_BRACKETS.finditer(name))):
         text = (match[1] or match[2] or "").strip()
-        if match.start() > 0 and text and not text.isdigit() and not _bracketed_role(text):
+        is_argument = text.isdigit() or _FUNCTION.fullmatch(name)
+        if match.start() > 0 and text and not is_argument and not _bracketed_role(text):
             return text
     return None
 
@@ -112,13 +115,16 @@ def interpret(name: str) -> Name:
     bare = without_brackets(_INDEX.sub(r"_\1", name)).strip()
     words = _Words(bare)
     uncopied = _Words(_COPY_NUMBER.sub("", bare))
-    if time := _time(name, uncopied):
+    in_degrees = bool(_DEGREES.fullmatch(bracketed_unit(name) or ""))
+    if not in_degrees and (time := _time(name, uncopied)):
         return time
     if quality := _quality_ending(uncopied):
         return Name(meaning=Meaning.QUALITY, label=quality[1])
     for round_, square in _BRACKETS.findall(name):
         if role := _bracketed_role(round_ or square):
             return Name(meaning=role, label=bare)
+    if in_degrees and uncopied.keys == ["t"]:
+        return Name(meaning=Meaning.LIKELY_PV)
     return _suffixed(words) or _role_within(bare) or _instrument(bare) or _plain(words)
 
 

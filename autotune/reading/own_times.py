@@ -112,17 +112,23 @@ def _groups(table: Table) -> Groups:
 
 
 def _time_columns(table: Table) -> list[Column]:
-    """Columns of stamps, or of rising numbers whose headings are alike."""
+    """Columns of stamps, or of rising numbers whose headings are alike or whose lengths differ."""
     names = {column: interpret(column.name) for column in table.columns}
     spellings = {column: spelling_of(column.cells) for column in table.columns}
     named = [column for column in table.columns if names[column].meaning in _TIME_MEANINGS]
     for spelling in (Spelling.DATE, Spelling.CLOCK):
         written = [c for c in table.columns if spellings[c] is spelling and not holds_days(c)]
         written = [c for c in written if _is_distinct(c) or _has_twin(c, named)]
+        # Local time beside UTC is one time, written twice.
+        zones = {not {"utc", "gmt"}.isdisjoint(words_of(column.name)) for column in written}
         if len(written) > 1:
-            return written
+            return written if len(zones) == 1 else []
     numeric = [c for c in named if spellings[c] is Spelling.NUMBER]
     numeric = [c for c in numeric if runs_one_way(c) or c.cells.count() == 1]
+    if len({column.cells.count() for column in numeric}) > 1 and all(
+        _is_as_long_as_next(column, table) for column in numeric
+    ):
+        return numeric
     stems = {key(_VALUE_WORD.sub("", without_brackets(c.name).strip())) for c in table.columns}
 
     def names_its_tag(column: Column) -> bool:
@@ -133,6 +139,11 @@ def _time_columns(table: Table) -> list[Column]:
     # The first tag's time may be plain "Time".
     first = [c for c in numeric[:1] if alike and c not in alike and not names[c].label]
     return first + alike
+
+
+def _is_as_long_as_next(time: Column, table: Table) -> bool:
+    after = table.columns[table.columns.index(time) + 1 :]
+    return bool(after) and after[0].cells.count() == time.cells.count()
 
 
 def _is_distinct(column: Column) -> bool:

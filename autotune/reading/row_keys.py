@@ -93,6 +93,9 @@ def rows_of_one_loop(table: Table, roles: Roles, options: ReadOptions) -> Table 
             continue
         if "" in keys.labels:  # a name may be written only where it changes
             keys = keys_in(replace(column, cells=column.cells.ffill().bfill())) or keys
+        with_pv, with_op = (keys.codes[c.cells.notna()] for c in (roles.pv, roles.op))
+        if not np.isin(pd.unique(with_pv), pd.unique(with_op)).any():
+            continue  # it names each row's signal, not its loop
         is_named = heading_key(column.name) in TAG_COLUMNS and is_text(column)
         if tells_rows_apart(column, keys, when, None) or (is_named and keys.labels != [""]):
             rows = np.flatnonzero(keys.codes == pick_loop(keys.labels, options.tag, table.source))

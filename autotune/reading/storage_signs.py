@@ -51,16 +51,20 @@ def is_interpolated(time: Floats, pv: Floats, op_moves: int) -> bool:
     bend = _bend(time, pv)
     straight = bend <= rounding
     sloping = straight & (pv[2:] != pv[1:-1]) & (pv[1:-1] != pv[:-2])
-    if sloping.mean() < 0.25:
+    if sloping.mean() < 0.25 or _is_on_coarse_scale(pv, rounding):
         return False
     sharp = bend > _SHARP * rounding
+    # Noise of a few last digits is straight by chance, but it is slightly bent as often.
+    slight = np.count_nonzero(~straight & ~sharp)
+    if slight > 0.3 * sloping.sum() or slight > 2 * sharp.sum():
+        return False
     # A stored point that fell between two samples bends both.
     ends = straight[3:] | straight[2:-1]
     corners = straight[:-3] & ~straight[1:-2] & ends & (sharp[1:-2] | sharp[2:-1])
     count = int((corners & (sloping[:-3] | sloping[3:])).sum())
     # A noiseless integrator also draws straight lines, with a corner for each move.
     is_explained = count / 1.5 <= op_moves <= 3 * count
-    return count >= _FEWEST_MARKS and not is_explained
+    return count >= max(_FEWEST_MARKS, 0.15 * int(sharp.sum())) and not is_explained
 
 
 def between_stored_points(time: Floats, pv: Floats) -> Bools:
@@ -78,6 +82,14 @@ def between_stored_points(time: Floats, pv: Floats) -> Bools:
         stored |= (off > rounding) & (off == farthest)
     line = np.interp(time, time[stored], pv[stored])
     return np.asarray(~stored & (np.abs(pv - line) <= rounding))
+
+
+def _is_on_coarse_scale(pv: Floats, rounding: float) -> bool:
+    """Every value is a whole number of a sensor's steps, and so falls in line by chance."""
+    spacings = np.diff(np.unique(pv))
+    step = float(spacings[spacings <= spacings.min() + rounding].mean())
+    off = np.abs(spacings - np.round(spacings / step) * step)
+    return bool(step > 3 * rounding and (off < min(2 * rounding, step / 4)).mean() > 0.8)
 
 
 def _bend(time: Floats, pv: Floats) -> Floats:

@@ -33,7 +33,7 @@ def find_time_columns(
     free = [column for column in table.columns if column not in signals]
     if options.time is not None:
         return with_companions(Choices.of(table).flagged("time", options.time), free)
-    found = _one_of_twins(_candidates(free), signals)
+    found = _one_of_twins(_candidates(free))
     if len(found) == 1:
         return with_companions(found[0], free)
     if not required:
@@ -111,11 +111,9 @@ def _candidates(free: list[Column]) -> list[Column]:
     return next(filter(None, ranked), [])
 
 
-def _one_of_twins(found: list[Column], signals: Collection[Column]) -> list[Column]:
+def _one_of_twins(found: list[Column]) -> list[Column]:
     """Local time beside UTC, or the source's stamp beside the server's: the safer one."""
     if len(found) < 2 or any(spelling_of(c.cells) is not Spelling.DATE for c in found):
-        return found
-    if any(found[0].number < signal.number < found[-1].number for signal in signals):
         return found
     for word in ("utc", "gmt", "source"):
         if safer := [column for column in found if word in words_of(column.name)]:

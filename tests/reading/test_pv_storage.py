@@ -100,3 +100,9 @@ def test_filling_is_bounded():
     assert 20 < len(log.time) <= 20_020
     assert (np.diff(log.time) > 0).all()
     assert Code.HELD_PV in [warning.code for warning in log.warnings]
+
+
+@pytest.mark.parametrize("digits", [0.3, 1, 2, 3, 5, 10])
+def test_noise_of_a_few_last_digits_is_not_interpolation(digits):
+    pv = (NOISELESS + np.random.default_rng(2).normal(0, digits / 100, 900)).round(2)
+    assert codes(logged(pv)) == []

@@ -110,6 +110,7 @@ def test_the_phases_of_a_test_are_not_loops(read):
         ("OP time,PV time,PV,OP", "{ot},{pt},{pv},{op}"),
         ("Time (s),PV,Time (s),OP", "{ps},{pv},{os},{op}"),
         ("t_pv [s],pv,t_op [s],op", "{ps},{pv},{os},{op}"),
+        ("Time (s),pv,Valve time (s),op", "{ps},{pv},{os},{op}"),
         ("t1 [s],pv,t2 [s],op", "{ps},{pv},{os},{op}"),
         ("Tag,Time,Value,Tag,Time,Value", "A.PV,{pt},{pv},A.OP,{ot},{op}"),
     ],
@@ -154,3 +155,16 @@ def test_thousands_of_tags_take_no_more_memory_than_their_rows():
     tracemalloc.stop()
     assert (log.pv[0], log.op[1]) == (14.5, 15.5)
     assert peak < 8 * len(rows) * len(tags) / 10
+
+
+def test_a_column_that_names_each_rows_signal_is_not_a_loop(read):
+    rows = long_rows("{time},{tag},{value}", "pv,", "op").replace("op,40", "op,40,")
+    lines = sorted(rows.replace("op,50", "op,50,").splitlines(keepends=True))
+    assert_is_the_log(read("time,tag,op,pv\n" + "".join(lines)))
+
+
+def test_local_time_beside_utc_is_one_time(read):
+    rows = (f"{stamp(k)},{PV[k]},{stamp(k).replace(' 08', ' 07')},{OP[k]}\n" for k in range(6))
+    log = read("Time,PV,Time (UTC),OP\n" + "".join(rows))
+    assert_is_the_log(log)
+    assert log.columns["time"] == "Time (UTC)"

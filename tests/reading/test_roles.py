@@ -31,6 +31,7 @@ def table(header):
         ("Jacket (PV)", "Steam (OP)", "Jacket (SP)"),
         ("PV_TIC1", "MV_TIC1", "SV_TIC1"),
         ("PV1", "OP1", "SP1"),
+        ("T (°C)", "Heater (%)", "SP"),
         ("pv_degC", "op_pct", "sp_C"),
         ("FIX.TIC1_PV.F_CV", "FIX.TIC1_OUT.F_CV", "FIX.TIC1_SP.F_CV"),
         ("FT_211", "FV_211", "SP"),
