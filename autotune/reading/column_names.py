@@ -12,6 +12,8 @@ LONGEST_NAME = 300
 _LONGEST_UNIT = 16
 _TIMES = (Meaning.TIME, Meaning.LIKELY_TIME, Meaning.DATE)
 _UNITS_LABEL = re.compile(r"(\w{0,12}[ _.]{1,2})?(units?|einheit(en)?|uom|egu)(_label)?:?", re.I)
+_NAMES_LABEL = re.compile(r"(tag|tag ?name|name|channel|kanal|signal):?", re.I)
+_DESCRIBED_TIME = re.compile(r"(.* )?in \w+|\w+ (since|from|after|seit|ab) .*", re.I)
 
 
 def known_names(row: Row) -> int:
@@ -37,9 +39,12 @@ def column_names(header: Row, above: list[Row], below: list[Row]) -> list[str]:
         names = _joined(tags, names)
     for row in wording:
         names = [name or cell for name, cell in zip(names, _fitted(row, names), strict=True)]
-    for row in [*above[-1:], *wording]:
+    tagged = [row for row in above[-5:] if len(row) == len(names) and _is_wording(row)]
+    if (best := max(tagged, key=known_names, default=[])) and known_names(best) > 1:
+        names = [name or cell for name, cell in zip(names, _fitted(best, names), strict=True)]
+    for row in [*above[-1:], *below]:
         if len(row) == len(names) and all(kind_of(cell) not in VALUES for cell in row):
-            names = list(map(_with_time_from, names, row))
+            names = list(map(_with_time_from, names, _fitted(row, names)))
     units = next(filter(None, map(_units_below, below)), None) or _units_above(above)
     return [
         with_unit(name or f"column {at + 1}", unit) if unit else name
@@ -94,19 +99,26 @@ def _joined(upper: Row, lower: Row) -> list[str]:
 
 def _with_time_from(name: str, neighbour: str) -> str:
     """The time's name or unit may stand in the other row of a header."""
-    if _meaning(neighbour) not in _TIMES:
+    is_time = _meaning(neighbour) in _TIMES
+    if not name or _NAMES_LABEL.fullmatch(name):
+        return neighbour if is_time else name
+    if _meaning(name) not in _TIMES or any(map(is_time_unit, words_of(name))):
         return name
-    if name and (_meaning(name) not in _TIMES or any(map(is_time_unit, words_of(name)))):
-        return name
-    units = list(filter(is_time_unit, words_of(neighbour)))
-    return with_unit(name, units[0]) if name and len(units) == 1 else name or neighbour
+    words = words_of(neighbour)
+    units = [word for word in words if is_time_unit(word)]
+    is_stated = is_time or bool(_DESCRIBED_TIME.fullmatch(neighbour))
+    is_plain = len(units) == 1 and not any(map(str.isdigit, words))
+    return with_unit(name, units[0]) if is_stated and is_plain else name
 
 
 def _units_below(row: Row) -> Row:
     """One known unit among short cells vouches for the others, which must not be lost."""
     if _is_labelled(row):
         return ["", *row[1:]]
-    if not any(map(is_unit_cell, row)):
+    known = sum(map(is_unit_cell, row))
+    # Under a header, "Min,0,0" gives the ranges, and is not in minutes.
+    numbers = [cell for cell in row[1:] if kind_of(cell) in VALUES]
+    if not known or (numbers and (known < 2 or set(numbers) != {"1"})):
         return []
     is_short = all(is_unit_cell(cell) or len(cell) <= _LONGEST_UNIT for cell in row)
     return [cell if is_short or is_unit_cell(cell) else "" for cell in row]

@@ -33,11 +33,8 @@ def find_table(text: bytes, source: str, decimal: str | None, *, typed: bool = F
     check_lines(source, text)
     text, warnings = without_zero_bytes(text, source)
     text = with_sound_quotes(text)
-    sample = sample_lines(text)
-    if _is_wrapped(sample):
-        text = unwrapped(text)
-        sample = sample_lines(text)
-    delimiter, rows, pattern = _layout(text, sample, source)
+    text = _as_first_saved(text)
+    delimiter, rows, pattern = _layout(text, source)
     heading = find_heading(text, delimiter, pattern)
     if heading is None:
         message = f"{source} has no rows of data within {MOST_PREAMBLE_LINES:,} lines of its start."
@@ -61,12 +58,19 @@ def find_table(text: bytes, source: str, decimal: str | None, *, typed: bool = F
     return with_plain_numbers(table, marks)
 
 
-def _is_wrapped(sample: list[str]) -> bool:
+def _as_first_saved(text: bytes) -> bytes:
+    """A spreadsheet that expected another delimiter quotes each line, or adds semicolons to it."""
+    sample = sample_lines(text)
+    padded = sum(line.endswith(";") and ";" not in line.rstrip(";") for line in sample)
+    if 2 * padded > len(sample):
+        text = re.sub(rb";(?<!;;);*(?=\n|\Z)", b"", text)
+        sample = sample_lines(text)
     quoted = sum(line[0] == '"' and len(split(line, ",")) == 1 for line in sample)
-    return 2 * quoted > len(sample) and find_delimiter(sample) is None
+    return unwrapped(text) if 2 * quoted > len(sample) and not find_delimiter(sample) else text
 
 
-def _layout(text: bytes, sample: list[str], source: str) -> tuple[str, list[Row], RowPattern]:
+def _layout(text: bytes, source: str) -> tuple[str, list[Row], RowPattern]:
+    sample = sample_lines(text)
     if not sample:
         raise ReadError(Code.NO_DATA, f"{source} is empty. Export the log again.")
     check_shape(source, columns=min(max(map(line.count, ",;\t")) for line in sample) + 1)

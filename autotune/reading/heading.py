@@ -131,7 +131,12 @@ def _rank(
 def _cells(line: Line, delimiter: str, pattern: RowPattern) -> Row:
     text = narrowed(line.text) if delimiter == SPACES else line.text
     comment = _COMMENT.match(text)  # numpy.savetxt writes its header as one
-    row = split(text[comment.end() :] if comment else text, delimiter)
+    bare = text[comment.end() :] if comment else text
+    row = split(bare, delimiter)
+    if len(row) == 1 or (delimiter == SPACES and re.search("[,;]", bare)):
+        # A header that was typed by hand may have another delimiter than the data.
+        others = (split(bare, other) for other in ("\t", ";", ",", SPACES))
+        row = next((r for r in others if len(r) == pattern.width and known_names(r) > 1), row)
     if delimiter == SPACES and len(row) >= pattern.width:
         aligned = re.split(r"\s{2,}|\t", text.strip(" #"))  # names of several words
         clocks = 2 * len(pattern.columns(Kind.STAMP)[1:])  # a date, its time and PM have one name

@@ -68,7 +68,9 @@ class RowPattern:
 
     def may_be_data(self, row: Row) -> bool:
         anchored = any(kind_of(row[at]) is self.kinds[at] for at in self.anchors if at < len(row))
-        return (anchored and sum(map(bool, row)) > 1) or self.is_data(row)
+        others = list(filter(None, row))[1:]
+        is_units = len(others) > 1 and all(map(is_unit, others))  # as in "0.1 s,%,°C"
+        return (anchored and bool(others) and not is_units) or self.is_data(row)
 
     def is_data(self, row: Row) -> bool:
         """Whether it has values, and nothing else, where the others have them."""

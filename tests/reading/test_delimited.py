@@ -75,7 +75,9 @@ def test_dialects_give_one_table(load, delimiter, line_end, header):
         "".join(f"Setting {k},{k}\n" for k in range(3000)) + HEADER + BODY,
         "Pen,Tag,Low,High\n" + "1,TIC1.PV,0,100\n" * 8 + "\n" + HEADER + BODY,
         "8,10,751\n" + HEADER + "desc,Valve_OP,Outlet_PV\na=1,b=0,c=2,d=3\n" + BODY,
-        HEADER + "Low,0,0\nHigh,100,100\n" + BODY,
+        HEADER + "Min,0,0\nMax,100,100\n" + BODY,
+        "# time op pv\n" + BODY,
+        (HEADER + BODY).replace("\n", ";;\n"),
         HEADER + lines(ROWS[:2]) + HEADER + lines(ROWS[2:20]) + HEADER + lines(ROWS[20:]),
         "Run,1\n" + HEADER + lines(ROWS[:9]) + "Run,2\n" + HEADER + lines(ROWS[9:]),
         HEADER + lines(ROWS[:9]) + "# paused, 1, 2, 3, 4\n" + lines(ROWS[9:]),
@@ -85,7 +87,7 @@ def test_dialects_give_one_table(load, delimiter, line_end, header):
         HEADER + BODY + "\x1a",
         (HEADER + BODY).replace("\n", "\0\n"),
     ],
-    ids=range(27),
+    ids=range(29),
 )
 def test_what_is_not_data_is_passed_over(load, text):
     table = load(text)
@@ -117,6 +119,11 @@ def test_a_title_above_a_table_with_no_header(load):
         ('"Time\n(min)",op,pv\n', ["Time (min)", "op", "pv"]),
         ("Time （min）,op,pv\n", ["Time (min)", "op", "pv"]),
         ("Zeit in min,a,b\n" + HEADER, ["time [min]", "op", "pv"]),
+        (HEADER + "in minutes,,\n", ["time [minutes]", "op", "pv"]),
+        (HEADER + "Hours since the step,Valve,Outlet\n", ["time [hours]", "op", "pv"]),
+        (HEADER + "Logged every minute,Valve,Outlet\n", NAMES),
+        (HEADER + "0.1 s,%,K\n", ["time [0.1 s]", "op [%]", "pv [K]"]),
+        ("Tag,TIC1.OP,TIC1.PV\nUnit,%,K\nTime,,\n", ["Time", "OP [%]", "PV [K]"]),
         ("Values,,\n" + HEADER, NAMES),
         (",TIC1,TIC1\nTime,OP,PV\n", ["Time", "OP", "PV"]),
         ("Time,TIC1,TIC1\n,OP,PV\n", ["Time", "OP", "PV"]),
