@@ -18,7 +18,7 @@ def parquet_frame(content: bytes, source: str) -> pd.DataFrame:
     except ImportError:
         raise ReadError(
             Code.MISSING_EXTRA,
-            f'{source} is Parquet, which needs an extra: pip install "plant-autotune[parquet]"',
+            f'{source} is Parquet, which needs an extra library: pip install pyarrow',
         ) from None
     with damage_reported(source, "Parquet"):
         file = pq.ParquetFile(pa.BufferReader(content))
