@@ -7,15 +7,15 @@ import pandas as pd
 
 from autotune.core.errors import UsageError
 from autotune.core.options import ReadOptions
-from autotune.reading.containers import STANDARD_INPUT, Format, fetch, unpack
-from autotune.reading.decode import check_encoding, decode
-from autotune.reading.delimited import find_table
-from autotune.reading.number_spellings import COMMA, POINT
-from autotune.reading.parquet import parquet_frame
-from autotune.reading.plain_numbers import Marks, with_plain_numbers
+from autotune.reading.decoding.containers import STANDARD_INPUT, Format, fetch, unpack
+from autotune.reading.decoding.encodings import check_encoding, decode
+from autotune.reading.decoding.parquet import parquet_frame
+from autotune.reading.decoding.workbook import sheet_text
 from autotune.reading.size_limits import check_shape
 from autotune.reading.table import Table, table_from_frame
-from autotune.reading.workbook import sheet_text
+from autotune.reading.tables.delimited import find_table
+from autotune.reading.tables.number_spellings import COMMA, POINT
+from autotune.reading.tables.plain_numbers import Marks, with_plain_numbers
 
 _MARKS = {None: None, "point": POINT, "comma": COMMA}
 

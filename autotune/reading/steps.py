@@ -1,4 +1,4 @@
-"""The steps of reading, in order."""
+"""The steps of reading, in order. Each has a subpackage, named on its line below."""
 
 import os
 
@@ -6,12 +6,12 @@ import pandas as pd
 
 from autotune.core.log import Log
 from autotune.core.options import ReadOptions
-from autotune.reading.assemble import assemble
+from autotune.reading.assembly.assemble import assemble
+from autotune.reading.assembly.window import cut_to_window
 from autotune.reading.loading import load_table
-from autotune.reading.reshape import reshape
-from autotune.reading.times import parse_times
-from autotune.reading.values import parse_values
-from autotune.reading.window import cut_to_window
+from autotune.reading.shapes.reshape import reshape
+from autotune.reading.times.parse import parse_times
+from autotune.reading.values.parse import parse_values
 
 
 def read_log(source: str | os.PathLike[str] | pd.DataFrame, options: ReadOptions) -> Log:
@@ -20,7 +20,9 @@ def read_log(source: str | os.PathLike[str] | pd.DataFrame, options: ReadOptions
     Raises ReadError for anything wrong with the source, and UsageError for options that would be
     wrong whatever it held.
     """
-    table, roles = reshape(load_table(source, options), options)
-    times = parse_times(table, roles, options)
-    values = parse_values(table, roles, options)
-    return cut_to_window(assemble(table, times, values, roles.series, options), options)
+    table = load_table(source, options)  # decoding, tables
+    table, roles = reshape(table, options)  # shapes, roles
+    times = parse_times(table, roles, options)  # times
+    values = parse_values(table, roles, options)  # values
+    log = assemble(table, times, values, roles.series, options)  # assembly
+    return cut_to_window(log, options)

@@ -1,0 +1,72 @@
+"""Which columns hold a quality, and whose."""
+
+from dataclasses import dataclass
+
+from autotune.core.arrays import Bools
+from autotune.core.options import ReadOptions
+from autotune.reading.roles.lookup import Choices
+from autotune.reading.roles.names import interpret, quality_word, without_brackets
+from autotune.reading.roles.vocabulary import Meaning, key
+from autotune.reading.table import Column, Table
+
+_ROLES = {Meaning.PV: "pv", Meaning.OP: "op", Meaning.SP: "sp", Meaning.MODE: "mode"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Quality:
+    column: Column
+    role: str | None
+    """None where it speaks for the whole row."""
+    rows: Bools | None = None
+    """The role's own rows, where tags are stacked."""
+    flagged: bool = False
+
+
+def is_quality(column: Column) -> bool:
+    return quality_word(column.name) is not None
+
+
+def find_qualities(
+    table: Table, signals: dict[str, Column], options: ReadOptions
+) -> tuple[Quality, ...]:
+    flagged = None
+    if options.quality is not None:
+        flagged = Choices.of(table).flagged("quality", options.quality)
+    columns = [c for c in table.columns if is_quality(c) and c not in signals.values()]
+    labels = {column: interpret(column.name).label for column in columns}
+    words = [quality_word(column.name) for column in columns if not labels[column]]
+    found = []
+    for column in columns:
+        if labels[column]:
+            owners = _named_owners(labels[column], signals)
+        elif words.count(quality_word(column.name)) > 1:
+            owners = _owner_to_the_left(column, table, signals)
+        else:
+            owners = [None]
+        found += [Quality(column=column, role=role) for role in owners]
+    if flagged is None:
+        return tuple(found)
+    is_shared = any(quality.column is flagged and quality.role is None for quality in found)
+    others = [q for q in found if q.role not in ("pv", None) and q.column is not flagged]
+    return (Quality(column=flagged, role=None if is_shared else "pv", flagged=True), *others)
+
+
+def _named_owners(label: str, signals: dict[str, Column]) -> list[str | None]:
+    """The signal in `TIC1.PV.Quality` or `PV status`; the whole row in `TIC1.Quality`."""
+    named, plain = interpret(label), key(label)
+    for role, column in signals.items():
+        own = interpret(column.name)
+        is_same = named.meaning in _ROLES and named.meaning is own.meaning
+        stem = key(without_brackets(column.name))
+        if plain in (stem, stem.removesuffix("valu")) or (is_same and named.loop in ("", own.loop)):
+            return [role]
+    loop = key(interpret(signals["pv"].name).label)
+    return [None] if plain in (loop, "data", "signal", "sensor", "sample", "row", "opc") else []
+
+
+def _owner_to_the_left(
+    quality: Column, table: Table, signals: dict[str, Column]
+) -> list[str | None]:
+    before = table.columns[: table.columns.index(quality)]
+    owner = next((column for column in reversed(before) if not is_quality(column)), None)
+    return [role for role, column in signals.items() if column is owner]

@@ -1,0 +1,1 @@
+"""A Table of any shape -> one with a column for each role."""

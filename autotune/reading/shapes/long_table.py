@@ -1,0 +1,153 @@
+"""A table with a row for each tag and time."""
+
+import numpy as np
+import pandas as pd
+
+from autotune.core.arrays import Indices
+from autotune.core.options import ReadOptions
+from autotune.reading.roles.lookup import Choices, listed
+from autotune.reading.roles.names import heading_key, interpret
+from autotune.reading.roles.quality_columns import is_quality
+from autotune.reading.roles.signals import choose_signals
+from autotune.reading.roles.time_roles import TimeColumns, find_time_columns
+from autotune.reading.roles.vocabulary import (
+    LIKELY_TAG_COLUMNS,
+    TAG_COLUMNS,
+    UNIT_COLUMNS,
+    VALUE_ENDINGS,
+    Meaning,
+)
+from autotune.reading.shapes.row_keys import Keys, is_text, keys_in, may_be_key, tells_rows_apart
+from autotune.reading.shapes.stacking import Tag
+from autotune.reading.table import Column, Table, to_floats
+from autotune.reading.times.stamps import Spelling, spelling_of
+
+_SIGNALS = frozenset({Meaning.PV, Meaning.OP, Meaning.PV_OR_OP})
+_LIKELY_SIGNALS = frozenset({Meaning.LIKELY_PV, Meaning.LIKELY_OP})
+_TIMES = (Meaning.TIME, Meaning.LIKELY_TIME, Meaning.SOME_TIME, Meaning.DATE)
+_MOST_INTERPRETED = 2000
+
+
+def is_headed_as_long(table: Table) -> bool:
+    has_tags = any(heading_key(column.name) in TAG_COLUMNS for column in table.columns)
+    return has_tags and any(map(_is_named_value, table.columns))
+
+
+def tags_in_rows(table: Table, options: ReadOptions) -> dict[str, Tag] | None:
+    """The tag for each role, or None if the table has another shape."""
+    if options.quality is None:
+        qualities = tuple(filter(is_quality, table.columns))
+    else:
+        qualities = (Choices.of(table).flagged("quality", options.quality),)
+    named_values = list(filter(_is_named_value, table.columns))
+    units = [column for column in table.columns if heading_key(column.name) in UNIT_COLUMNS]
+    free = [c for c in table.columns if c not in (*qualities, *named_values)]
+    keyed = {c: keys for c in free if may_be_key(c) and (keys := keys_in(c))}
+    evidence = {c: _evidence(c, keys, options) for c, keys in keyed.items() if c not in units}
+    main = max(evidence, key=evidence.__getitem__, default=None)
+    if main is None or not any(evidence[main]):
+        return None
+    when = find_time_columns(table, options, (), required=False)
+    unused = [c for c in free if c not in (*keyed, when.time, when.date, when.fraction)]
+    values = named_values or _unnamed_value(unused)
+    if not values:
+        return None
+    when = find_time_columns(table, options, (), required=True)
+    keys = _qualified(keyed.pop(main), keyed, when)
+    tags = {}
+    for role, tag in choose_signals(_choices(keys, table.source), options).items():
+        rows = np.flatnonzero(keys.codes == tag.number - 1)
+        tags[role] = Tag(
+            name=tag.name,
+            rows=rows,
+            value=_fullest(values, rows, in_words=role == "mode"),
+            when=when,
+            qualities=qualities,
+            unit=_unit(units, rows),
+        )
+    return tags
+
+
+def _is_named_value(column: Column) -> bool:
+    is_value = heading_key(column.name).endswith(VALUE_ENDINGS)
+    is_other = heading_key(column.name).endswith("interval") or is_quality(column)
+    return is_value and not is_other and interpret(column.name).meaning not in _TIMES
+
+
+def _evidence(column: Column, keys: Keys, options: ReadOptions) -> tuple[bool, ...]:
+    """The signs that this column names the tags, strongest first."""
+    flags = {str(flag).casefold() for flag in (options.pv, options.op) if flag is not None}
+    meanings = {interpret(label).meaning for label in keys.labels[:_MOST_INTERPRETED]}
+    heading = heading_key(column.name)
+    is_varied = len(keys.labels) > 1
+    return (
+        not flags.isdisjoint(label.casefold() for label in keys.labels),
+        len(meanings & _SIGNALS) > 1,
+        is_varied and bool(meanings & _SIGNALS),
+        is_varied and heading in TAG_COLUMNS and is_text(column),
+        meanings >= _LIKELY_SIGNALS,
+        is_varied and heading in TAG_COLUMNS | LIKELY_TAG_COLUMNS,
+        heading in TAG_COLUMNS,
+    )
+
+
+def _unnamed_value(unused: list[Column]) -> list[Column]:
+    """The only column of numbers that is left, if it is not a count of rows."""
+    numeric = [
+        column
+        for column in unused
+        if spelling_of(column.cells) is Spelling.NUMBER
+        and interpret(column.name).meaning not in _TIMES
+        and not (np.diff(to_floats(column.cells.iloc[:100])) == 1).all()
+    ]
+    return numeric if len(numeric) == 1 else []
+
+
+def _qualified(keys: Keys, others: dict[Column, Keys], when: TimeColumns) -> Keys:
+    """Add the loop to each tag's name, where another column holds it."""
+    for column, outer in sorted(others.items(), key=lambda pair: len(pair[1].labels)):
+        is_only_loop = (
+            len(outer.labels) == 1
+            and heading_key(column.name) in TAG_COLUMNS
+            and is_text(column)
+            and all(_is_bare_role(label) for label in keys.labels[:_MOST_INTERPRETED])
+        )
+        if is_only_loop or tells_rows_apart(column, outer, when, keys):
+            keys = keys.within(outer)
+    return keys
+
+
+def _is_bare_role(label: str) -> bool:
+    name = interpret(label)
+    return name.meaning in _SIGNALS | {Meaning.SP, Meaning.MODE} and not name.label
+
+
+def _choices(keys: Keys, source: str) -> Choices:
+    no_cells = pd.Series(dtype=float)
+    tags = tuple(
+        Column(name=label, number=at + 1, cells=no_cells)
+        for at, label in enumerate(keys.labels)
+        if label
+    )
+    listing = f"The tags are: {listed([tag.name for tag in tags])}."
+    return Choices(source=source, columns=tags, listing=listing, noun="tag")
+
+
+def _fullest(values: list[Column], rows: Indices, *, in_words: bool) -> Column:
+    """Some systems have a column for each type of value, or a number beside its text."""
+    if len(values) == 1:
+        return values[0]
+
+    def worth(column: Column) -> tuple[bool, bool, bool, int]:
+        cells = column.cells.iloc[rows]
+        numbers = int(np.isfinite(to_floats(cells)).sum())
+        wanted = int(cells.count()) - numbers if in_words else numbers
+        is_plain = heading_key(column.name) in ("valu", "wert")
+        return wanted > len(rows) / 2, wanted > 0, is_plain and cells.count() > 0, cells.count()
+
+    return max(values, key=worth)
+
+
+def _unit(units: list[Column], rows: Indices) -> str | None:
+    cells = units[0].cells.iloc[rows].dropna() if units else pd.Series()
+    return str(cells.iloc[0]).strip() if len(cells) else None

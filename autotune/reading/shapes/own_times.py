@@ -1,0 +1,216 @@
+"""A table with a time column for each tag."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from autotune.core.errors import ReadError
+from autotune.core.findings import Code
+from autotune.core.options import ReadOptions
+from autotune.reading.roles.lookup import Choices
+from autotune.reading.roles.names import (
+    TIME_UNITS,
+    bracketed_unit,
+    heading_key,
+    interpret,
+    without_brackets,
+    words_of,
+)
+from autotune.reading.roles.quality_columns import is_quality
+from autotune.reading.roles.signals import choose_signals
+from autotune.reading.roles.time_roles import holds_days, runs_one_way, with_companions
+from autotune.reading.roles.vocabulary import (
+    LIKELY_TAG_COLUMNS,
+    MILLISECOND_COLUMNS,
+    TAG_COLUMNS,
+    Meaning,
+    key,
+    keys,
+)
+from autotune.reading.shapes.stacking import Tag
+from autotune.reading.table import Column, Table
+from autotune.reading.times.stamps import Spelling, spelling_of
+
+_TIME_MEANINGS = (Meaning.TIME, Meaning.LIKELY_TIME, Meaning.SOME_TIME)
+_NAMELESS = keys("value values valuey val y wert column unnamed")
+_VALUE_WORD = re.compile(r"[\s._]+(value ?y?|wert|y)$", re.IGNORECASE)
+
+Groups = dict[Column, list[Column]]
+"""Each time column, and the columns that it stamps."""
+
+
+def tags_with_own_times(table: Table, options: ReadOptions) -> dict[str, Tag] | None:
+    """The tag for each role, or None if the table has another shape."""
+    groups = _groups(table)
+    if len(groups) < 2:
+        return None
+    if options.time is not None and len({time.cells.count() for time in groups}) == 1:
+        return None
+    time_of = {
+        replace(column, name=_tag_name(column, time, members)): (time, column)
+        for time, members in groups.items()
+        for column in members
+        if _is_value(column)
+    }
+    choices = Choices(source=table.source, columns=tuple(time_of), listing=table.listing)
+    chosen = choose_signals(choices, _by_number(options, table))
+    _check_same_unit([time_of[named][0] for named in chosen.values()], table.source)
+    tags = {}
+    for role, named in chosen.items():
+        time, value = time_of[named]
+        qualities = _qualities(value, groups[time])
+        if role == "pv" and options.quality is not None:
+            qualities = (Choices.of(table).flagged("quality", options.quality),)
+        neighbours = [c for c in table.columns if abs(c.number - time.number) == 1]
+        when = with_companions(time, neighbours)
+        if when.date is None:  # one date may serve every tag
+            when = replace(when, date=with_companions(time, list(table.columns)).date)
+        tags[role] = Tag(
+            name=value.name if _VALUE_WORD.sub("", value.name) == named.name else named.name,
+            rows=np.flatnonzero(time.cells.notna() | value.cells.notna()),
+            value=value,
+            when=when,
+            qualities=qualities,
+        )
+    return tags
+
+
+def _by_number(options: ReadOptions, table: Table) -> ReadOptions:
+    """A flag may give a value column's whole heading, as well as its tag."""
+    names = [column.name for column in table.columns]
+    numbers = {
+        role: table.columns[names.index(wanted)].number
+        for role in ("pv", "op", "sp", "mode")
+        if names.count(wanted := getattr(options, role)) == 1
+        and (_VALUE_WORD.search(wanted) or heading_key(wanted) in _NAMELESS)
+    }
+    return replace(options, **numbers)  # type: ignore[arg-type]
+
+
+def _groups(table: Table) -> Groups:
+    times = _time_columns(table)
+    if len(times) < 2:
+        return {}
+    others = [column for column in table.columns if column not in times]
+    values = [column for column in others if _is_value(column)]
+    if not values:
+        return {}
+    time_leads = values[-1].number > times[-1].number
+    numbers = [time.number for time in times]
+    labels = {key(interpret(time.name).label): time for time in times}
+    labels = labels if len(labels) == len(times) and "" not in labels else {}
+    groups: Groups = {time: [] for time in times}
+    for column in others:
+        stem = interpret(column.name).label if is_quality(column) else column.name
+        owner = labels.get(key(_VALUE_WORD.sub("", without_brackets(stem).strip())))
+        after = int(np.searchsorted(numbers, column.number))
+        follows_time = is_quality(column) and column.number - 1 in numbers
+        at = after - 1 if follows_time or (time_leads and not _names_a_tag(column)) else after
+        groups[owner or times[min(max(at, 0), len(times) - 1)]].append(column)
+    return {time: members for time, members in groups.items() if any(map(_is_value, members))}
+
+
+def _time_columns(table: Table) -> list[Column]:
+    """Columns of stamps, or of rising numbers whose headings are alike or whose lengths differ."""
+    names = {column: interpret(column.name) for column in table.columns}
+    spellings = {column: spelling_of(column.cells) for column in table.columns}
+    named = [column for column in table.columns if names[column].meaning in _TIME_MEANINGS]
+    for spelling in (Spelling.DATE, Spelling.CLOCK):
+        written = [c for c in table.columns if spellings[c] is spelling and not holds_days(c)]
+        written = [c for c in written if _is_distinct(c) or _has_twin(c, named)]
+        # Local time beside UTC is one time, written twice.
+        zones = {not {"utc", "gmt"}.isdisjoint(words_of(column.name)) for column in written}
+        if len(written) > 1:
+            return written if len(zones) == 1 else []
+    numeric = [c for c in named if spellings[c] is Spelling.NUMBER]
+    numeric = [c for c in numeric if runs_one_way(c) or c.cells.count() == 1]
+    if len({column.cells.count() for column in numeric}) > 1 and all(
+        _is_as_long_as_next(column, table) for column in numeric
+    ):
+        return numeric
+    stems = {key(_VALUE_WORD.sub("", without_brackets(c.name).strip())) for c in table.columns}
+
+    def names_its_tag(column: Column) -> bool:
+        label = names[column].label
+        return bool(label) and (key(label) in stems or interpret(label).meaning is not None)
+
+    alike = [c for c in numeric if _has_twin(c, numeric) or names_its_tag(c)]
+    # The first tag's time may be plain "Time".
+    first = [c for c in numeric[:1] if alike and c not in alike and not names[c].label]
+    return first + alike
+
+
+def _is_as_long_as_next(time: Column, table: Table) -> bool:
+    after = table.columns[table.columns.index(time) + 1 :]
+    return bool(after) and after[0].cells.count() == time.cells.count()
+
+
+def _is_distinct(column: Column) -> bool:
+    first = column.cells.iloc[:2000].dropna()
+    return first.nunique() > 0.5 * len(first)
+
+
+def _has_twin(column: Column, named: list[Column]) -> bool:
+    def form(other: Column) -> tuple[str, bool]:
+        has_label = bool(interpret(other.name).label)
+        return ("", True) if has_label and is_written else (heading_key(other.name), False)
+
+    is_written = spelling_of(column.cells) is not Spelling.NUMBER
+    return column in named and any(form(c) == form(column) for c in named if c is not column)
+
+
+def _names_a_tag(column: Column) -> bool:
+    is_named = heading_key(column.name) in TAG_COLUMNS | LIKELY_TAG_COLUMNS
+    return is_named and spelling_of(column.cells) is None and column.cells.nunique() == 1
+
+
+def _is_value(column: Column) -> bool:
+    return not (
+        is_quality(column)
+        or _names_a_tag(column)
+        or heading_key(column.name) in MILLISECOND_COLUMNS
+        or interpret(column.name).meaning is Meaning.DATE
+        or not column.cells.notna().any()
+    )
+
+
+def _tag_name(value: Column, time: Column, members: list[Column]) -> str:
+    """The value's heading, unless that says only `Value` and another names the tag."""
+    if heading_key(value.name) not in _NAMELESS:
+        return _VALUE_WORD.sub("", value.name)
+    unit = bracketed_unit(value.name)
+    heading = interpret(time.name)
+    names = [str(c.cells.dropna().iloc[0]) for c in members if _names_a_tag(c)]
+    names.append(heading.label if heading.meaning in _TIME_MEANINGS else time.name)
+    if not names[0] or heading_key(names[0]) in _NAMELESS:
+        return value.name
+    return f"{names[0]} [{unit}]" if unit else names[0]
+
+
+def _qualities(value: Column, members: list[Column]) -> tuple[Column, ...]:
+    """Those after the value, up to the next value."""
+    found = []
+    for column in members[members.index(value) + 1 :]:
+        if _is_value(column):
+            break
+        if is_quality(column):
+            found.append(column)
+    return tuple(found)
+
+
+def _check_same_unit(times: list[Column], source: str) -> None:
+    if spelling_of(times[0].cells) is not Spelling.NUMBER:
+        return
+    units = {
+        time.name: TIME_UNITS[word]
+        for time in times
+        for word in words_of(time.name)[-1:]
+        if word in TIME_UNITS
+    }
+    if len(set(units.values())) > 1:
+        raise ReadError(
+            Code.BAD_TIME,
+            f"The time columns of {source} have different units: {', '.join(map(repr, units))}. "
+            "Save them all in one unit.",
+        )

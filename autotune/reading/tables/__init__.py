@@ -1,0 +1,1 @@
+"""Text -> the Table in it, without titles, summaries or local spellings of numbers."""

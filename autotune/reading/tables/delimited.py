@@ -1,0 +1,157 @@
+"""Delimited text -> Table. A sample of lines settles the layout; pandas' C reader does the rest."""
+
+import io
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from autotune.core.errors import ReadError
+from autotune.core.findings import Code
+from autotune.reading.size_limits import check_lines, check_shape
+from autotune.reading.table import EMPTY_WORDS, Table, make_table
+from autotune.reading.tables.alignment import aligned, too_many_cells
+from autotune.reading.tables.dialect import SPACES, declared_delimiter, find_delimiter, split
+from autotune.reading.tables.ending import find_end
+from autotune.reading.tables.heading import MOST_PREAMBLE_LINES, Heading, find_heading
+from autotune.reading.tables.number_spellings import COMMA, POINT, parse_number
+from autotune.reading.tables.plain_numbers import Marks, with_plain_numbers
+from autotune.reading.tables.row_pattern import VALUES, Kind, Row, RowPattern, find_pattern, kind_of
+from autotune.reading.tables.text_lines import (
+    sample_lines,
+    unwrapped,
+    with_sound_quotes,
+    without_zero_bytes,
+)
+
+_MOST_REPEATED_LINES = 200
+_NO_MARK = "\x01"  # with this as the decimal mark, every number that has one stays text
+
+
+def find_table(text: bytes, source: str, decimal: str | None, *, typed: bool = False) -> Table:
+    """`typed` text was written from true numbers, so its points say nothing of its locale."""
+    check_lines(source, text)
+    text, warnings = without_zero_bytes(text, source)
+    text = with_sound_quotes(text)
+    text = _as_first_saved(text)
+    delimiter, rows, pattern = _layout(text, source)
+    heading = find_heading(text, delimiter, pattern)
+    if heading is None:
+        message = f"{source} has no rows of data within {MOST_PREAMBLE_LINES:,} lines of its start."
+        raise ReadError(Code.NO_DATA, f"{message} Export the log again.")
+    text = _without_repeats(text[heading.data_start :], heading, delimiter, pattern)
+    end, ending = find_end(text, delimiter, pattern, source)
+    text = text[:end]
+    rows = [row for row in rows if pattern.may_be_data(row)]
+    marks = Marks(told=decimal)
+    if not typed or delimiter != "\t":  # a sheet may have whole lines of CSV in its cells
+        marks = Marks(told=decimal, shown=_shown(rows), delimiter=delimiter)
+    width = max(len(heading.names), pattern.width, *map(len, rows))
+    cells, too_wide = _cells(text, delimiter, width, _reader_mark(marks, text), source)
+    del text
+    names, cells, skipped = aligned(heading.names, cells, pattern, delimiter, too_wide, source)
+    table = replace(
+        make_table(source, names, cells),
+        warnings=(*warnings, *skipped, *ending),
+        notes=heading.notes,
+    )
+    return with_plain_numbers(table, marks)
+
+
+def _as_first_saved(text: bytes) -> bytes:
+    """A spreadsheet that expected another delimiter quotes each line, or adds semicolons to it."""
+    sample = sample_lines(text)
+    padded = sum(line.endswith(";") and ";" not in line.rstrip(";") for line in sample)
+    if 2 * padded > len(sample):
+        text = re.sub(rb";(?<!;;);*(?=\n|\Z)", b"", text)
+        sample = sample_lines(text)
+    quoted = sum(line[0] == '"' and len(split(line, ",")) == 1 for line in sample)
+    return unwrapped(text) if 2 * quoted > len(sample) and not find_delimiter(sample) else text
+
+
+def _layout(text: bytes, source: str) -> tuple[str, list[Row], RowPattern]:
+    sample = sample_lines(text)
+    if not sample:
+        raise ReadError(Code.NO_DATA, f"{source} is empty. Export the log again.")
+    check_shape(source, columns=min(max(map(line.count, ",;\t")) for line in sample) + 1)
+    # The data comes first: a file that is saved again keeps a sep= line that is no longer true.
+    for delimiter in filter(None, (find_delimiter(sample), declared_delimiter(text))):
+        rows = [split(line, delimiter) for line in sample]
+        if pattern := find_pattern(rows):
+            check_shape(source, columns=pattern.width)
+            return delimiter, rows, pattern
+    if not any(kind_of(cell) in VALUES for line in sample for cell in split(line, SPACES)):
+        raise ReadError(
+            Code.NO_DATA,
+            f"{source} has no rows of numbers: it starts {sample[0][:60]!r}. Export the log again.",
+        )
+    raise ReadError(
+        Code.UNREADABLE,
+        f"{source} is not a table: it has lines like {sample[len(sample) // 2][:60]!r}. It needs "
+        "two or more columns, between commas, semicolons, tabs, bars or spaces.",
+    )
+
+
+def _without_repeats(body: bytes, heading: Heading, delimiter: str, pattern: RowPattern) -> bytes:
+    """Without comments, blank lines, and the heading that a logger writes when it restarts."""
+    patterns = {rb"[ \t]*" if delimiter != "\t" else rb" *"}
+    if pattern.kinds[0] is not Kind.TEXT:
+        patterns.add(rb"(?:#(?![A-Z/0]+[!?,;\t])|//)[^\n]*")  # but #N/A is a cell
+    for line in heading.lines[-_MOST_REPEATED_LINES:]:
+        row = split(line, delimiter)
+        if pattern.may_be_data(row):
+            continue
+        patterns.add(re.escape(line.encode()))
+        # A setting may come back with another value. A header that changes must be seen.
+        is_setting = any(kind_of(cell) in VALUES for cell in row)
+        if is_setting and pattern.kinds[0] is not Kind.TEXT and kind_of(row[0]) is Kind.TEXT:
+            patterns.add(re.escape(row[0].encode()) + rb"[,;\t |][^\n]*")
+    repeats = re.compile(rb"\n(?:" + b"|".join(sorted(patterns)) + rb")(?=\n)")
+    return repeats.sub(b"", body).lstrip(b"\n")
+
+
+def _shown(rows: list[Row]) -> frozenset[str]:
+    cells = {cell for row in rows for cell in row if kind_of(cell) is Kind.NUMBER}
+    return frozenset(number.shows for number in map(parse_number, cells) if number) - {""}
+
+
+def _reader_mark(marks: Marks, text: bytes) -> str:
+    """The decimal mark with which pandas cannot misread a number."""
+    if marks.delimiter is None or (marks.delimiter == COMMA and b'"' not in text):
+        return POINT
+    if marks.told:
+        return marks.told
+    return next(iter(marks.shown)) if len(marks.shown) == 1 else _NO_MARK
+
+
+def _cells(
+    text: bytes, delimiter: str, width: int, decimal: str, source: str
+) -> tuple[pd.DataFrame, int]:
+    """The cells, with a spare column to show rows that overflow, and how many rows did not fit."""
+    lines = text.count(b"\n") + (not text.endswith(b"\n"))
+    check_shape(source, rows=lines, columns=width)
+    first = text[: text.find(b"\n") + 1 or None].decode()
+    width = max(width, len(split(first, delimiter)), len(first.split()) * (delimiter == SPACES))
+    check_shape(source, rows=lines, columns=width)
+    try:
+        cells = pd.read_csv(
+            io.BytesIO(text),
+            engine="c",
+            sep=delimiter,
+            decimal=decimal,
+            header=None,
+            names=range(width + 1),
+            skipinitialspace=True,
+            keep_default_na=False,
+            # Between spaces, a cell that is absent must stay distinct from one that says NaN.
+            na_values=[""] if delimiter == SPACES else EMPTY_WORDS,
+            on_bad_lines="skip",
+            low_memory=False,
+        )
+    except (ValueError, OverflowError) as error:
+        reason = str(error).split("C error:")[-1].strip()
+        message = f"{source} is not one table: {reason}. Mend that line."
+        raise ReadError(Code.UNREADABLE, message) from None
+    if not isinstance(cells.index, pd.RangeIndex):  # pandas took surplus cells for an index
+        raise too_many_cells(source, "Data row 1", width)
+    return cells, max(lines - len(cells), 0)

@@ -1,0 +1,109 @@
+"""What a file's rows of data look like, so that titles, headers and summaries stand out."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from autotune.reading.table import EMPTY_WORDS
+from autotune.reading.tables.number_spellings import parse_number
+from autotune.reading.tables.unit_spellings import is_unit, narrowed
+
+Row = list[str]
+
+_MONTH = r"(?:jan|feb|m[aä]r|mrz|apr|ma[iy]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[^\W\d_]{0,6}\.?"
+_DATE_OR_CLOCK = re.compile(
+    r"(?:^|[\sT_-])\d{1,6}:\d\d?(?!\d)"
+    r"|^(?:\w+[.,]? )?\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}(?:$|[\sT_:,.-])"
+    rf"|^\d{{1,4}}\.?[-/ ]?{_MONTH}[-/ ]?\d{{2,4}}|^{_MONTH}[-/ ]\d\d?\w{{0,2}},?[-/ ]\d{{2,4}}"
+    r"|^\d{8}[T_ -]\d{4}|^\d{4}年",
+    re.IGNORECASE,
+)
+# A label, or several cells that another delimiter would part.
+_MORE_THAN_A_STAMP = re.compile(
+    r"[=\t|#]|[^\W\d_]:|;(?!\d{3}$)|,(?! |\d+(?:$|[ Z+-]))|,.*,.*,|,\d.*,|^[(\[]|\w\(|,$"
+)
+
+
+class Kind(Enum):
+    EMPTY = auto()
+    TEXT = auto()
+    NUMBER = auto()
+    STAMP = auto()
+
+
+VALUES = (Kind.NUMBER, Kind.STAMP)
+
+
+def kind_of(cell: str) -> Kind:
+    if cell in EMPTY_WORDS:
+        return Kind.EMPTY
+    if len(cell) > 64:
+        return Kind.TEXT
+    number = parse_number(cell)
+    if number and (not number.unit or is_unit(number.unit)):
+        return Kind.NUMBER
+    cell = narrowed(cell)
+    if _DATE_OR_CLOCK.search(cell) and not _MORE_THAN_A_STAMP.search(cell):
+        return Kind.STAMP
+    # Beside an unknown word, only a fraction shows a number: 101PV is a name.
+    is_measure = number and "." in number.plain and not re.search(r"[,;|\d]", number.unit)
+    return Kind.NUMBER if is_measure else Kind.TEXT
+
+
+@dataclass(frozen=True)
+class RowPattern:
+    kinds: tuple[Kind, ...]
+    """Of each column."""
+    width: int
+    """The number of cells in a typical row, with any empty ones at its end."""
+
+    def columns(self, *kinds: Kind) -> list[int]:
+        return [at for at, kind in enumerate(self.kinds) if kind in kinds]
+
+    @property
+    def anchors(self) -> list[int]:
+        """The columns that most likely hold times, and so never hold status text."""
+        return self.columns(Kind.STAMP) or self.columns(Kind.NUMBER)[:1]
+
+    def may_be_data(self, row: Row) -> bool:
+        anchored = any(kind_of(row[at]) is self.kinds[at] for at in self.anchors if at < len(row))
+        others = list(filter(None, row))[1:]
+        is_units = len(others) > 1 and all(map(is_unit, others))  # as in "0.1 s,%,°C"
+        return (anchored and bool(others) and not is_units) or self.is_data(row)
+
+    def is_data(self, row: Row) -> bool:
+        """Whether it has values, and nothing else, where the others have them."""
+        wanted = self.columns(*VALUES)
+        found = {at: kind_of(row[at]) for at in wanted if at < len(row)}
+        filled = [at for at, kind in found.items() if kind is not Kind.EMPTY]
+        stamps = self.columns(Kind.STAMP)
+        return (
+            len(filled) >= min(len(wanted), 2)
+            and all(found[at] is self.kinds[at] for at in filled)
+            and (not stamps or not set(stamps).isdisjoint(filled))
+        )
+
+
+def find_pattern(rows: list[Row]) -> RowPattern | None:
+    """None where no row has a value and a second cell."""
+    counts = Counter(tuple(map(kind_of, row)) for row in rows if len(row) > 1)
+    # Lines such as "Gain,2" may outnumber the data, but they hold one value each.
+    several = {kinds: n for kinds, n in counts.items() if _values(kinds) > 1}
+    single = {kinds: n for kinds, n in counts.items() if _values(kinds) == 1}
+    is_stray = sum(several.values()) == 1 and sum(single.values()) > 5
+    votes = single if is_stray or not several else several
+    if not votes:
+        return None
+    typical = max(reversed(votes), key=lambda kinds: votes[kinds] * _values(kinds))
+    merged = list(typical)
+    # Where a row holds only the tags that changed, no one row shows every column.
+    for kinds in sorted(votes, key=votes.__getitem__, reverse=True):
+        pairs = list(zip(merged, kinds, strict=False))
+        if len(kinds) == len(merged) and all(a is b or Kind.EMPTY in (a, b) for a, b in pairs):
+            merged = [b if a is Kind.EMPTY else a for a, b in pairs]
+    return RowPattern(tuple(merged), len(typical))
+
+
+def _values(kinds: tuple[Kind, ...]) -> int:
+    return sum(kind in VALUES for kind in kinds)

@@ -1,0 +1,1 @@
+"""Time columns -> seconds, with the rows in order."""

@@ -1,0 +1,180 @@
+"""The time column, or --dt -> the rows in order of time."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from autotune.core.arrays import Floats, Indices
+from autotune.core.errors import ReadError, UsageError
+from autotune.core.findings import Code, Finding
+from autotune.core.options import ReadOptions
+from autotune.reading.assembly.window import dated_bounds
+from autotune.reading.roles.assign import Roles
+from autotune.reading.table import Table
+from autotune.reading.times.clock_changes import localize, notice_clock_changes
+from autotune.reading.times.clocks import DAY
+from autotune.reading.times.date_order import settle_order
+from autotune.reading.times.ordering import oldest_first, part_runs, sort_rows, unwrap
+from autotune.reading.times.sampling import sample_time
+from autotune.reading.times.stamps import Stamps
+from autotune.reading.times.strays import drop_strays
+from autotune.reading.times.time_columns import not_times, read_stamps
+from autotune.reading.times.timeline import Source, Timeline
+from autotune.reading.times.zones import zone_named
+
+_MOST_UNREADABLE = 0.2
+_DT_TOLERANCE = 0.1
+_YEARS = (1678, 2261)  # what pandas can hold at any resolution
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Times:
+    rows: Indices
+    """The table's rows that have a time, oldest first."""
+    seconds: Floats
+    """For each of those rows, from the first. Stamps may repeat."""
+    start: pd.Timestamp | None = None
+    column: str | None = None
+    how: str
+    warnings: tuple[Finding, ...] = ()
+
+
+def parse_times(table: Table, roles: Roles, options: ReadOptions) -> Times:
+    zone_named(options.timezone)  # a mistyped zone is an error even where none is needed
+    if options.dt is None:
+        return _from_column(table, roles, options)
+    if options.time is not None:
+        raise UsageError("--time and --dt both say when the rows were logged. Give only one.")
+    logged = None
+    if roles.time is not None:
+        with suppress(ReadError):  # --dt is the remedy for a time column that cannot be read
+            logged = _from_column(table, roles, options)
+    doubts = (Code.TIME_UNIT_ASSUMED, Code.BAD_TIME)
+    if logged and not any(w.code in doubts and not logged.start for w in logged.warnings):
+        _check_agreement(logged, options.dt, table.source)
+        return logged
+    series = pd.Series(_series(table, roles))
+    is_newest_first = logged is not None and np.sign(np.diff(logged.rows)).sum() < 0
+    counts = series.groupby(series).cumcount(ascending=not is_newest_first)
+    seconds = np.asarray(counts * options.dt, dtype=np.float64)
+    rows = np.argsort(seconds, kind="stable")
+    return Times(rows=rows, seconds=seconds[rows], how=f"rows {options.dt:g} s apart")
+
+
+def _series(table: Table, roles: Roles) -> Indices:
+    return np.zeros(table.length, dtype=np.intp) if roles.series is None else roles.series
+
+
+def _check_agreement(logged: Times, dt: float, source: str) -> None:
+    distinct = np.unique(logged.seconds)
+    if len(distinct) < 2:
+        return
+    step = sample_time(distinct)
+    per_row = (distinct[-1] + step) / len(logged.rows)
+    if not np.isclose([step, per_row], dt, rtol=_DT_TOLERANCE, atol=0).any():
+        raise ReadError(
+            Code.BAD_TIME,
+            f"--dt is {dt:g} s, but column {logged.column!r} of {source} puts the rows "
+            f"{per_row:.3g} s apart. Leave out --dt, or remove that column.",
+        )
+
+
+def _from_column(table: Table, roles: Roles, options: ReadOptions) -> Times:
+    assert roles.time is not None
+    where = f"Column {roles.time.name!r} of {table.source}"
+    source = Source(where=where, cells=roles.time.cells, pv=roles.pv.cells)
+    readings, name = read_stamps(table, roles, options, where)
+
+    def place(stamps: Stamps) -> Timeline:
+        return _in_order(_timed_rows(table, _series(table, roles), stamps, source), stamps, options)
+
+    line, how = settle_order(readings, place, options)
+    if len(line.rows) > 1 and line.seconds[0] == line.seconds[-1]:
+        raise ReadError(
+            Code.BAD_TIME,
+            f"{where} is {line.cell(0)} in every row. Choose another column with "
+            "--time, or give the seconds between rows with --dt.",
+        )
+    _check_bounds(line, options)
+    seconds = line.seconds - line.seconds[0]
+    return Times(
+        rows=line.rows,
+        seconds=seconds if line.origin is None else np.round(seconds, 9),
+        start=_start(line),
+        column=name,
+        how=how,
+        warnings=line.warnings,
+    )
+
+
+def _timed_rows(table: Table, series: Indices, stamps: Stamps, source: Source) -> Timeline:
+    timed = np.isfinite(stamps.seconds)
+    rows = np.flatnonzero(timed)
+    rows = rows[np.argsort(series[rows], kind="stable")]
+    line = Timeline(
+        source=source,
+        rows=rows,
+        series=series[rows],
+        seconds=stamps.seconds[rows],
+        origin=stamps.origin,
+        warnings=(stamps.assumption,) if stamps.assumption else (),
+    )
+    untimed = np.flatnonzero(~timed)
+    if not untimed.size:
+        return line
+    lost = untimed[np.any([column.cells.iloc[untimed].notna() for column in table.columns], axis=0)]
+    if not rows.size or len(lost) > max(_MOST_UNREADABLE * (len(rows) + len(lost)), 1):
+        raise not_times(source.cells.iloc[lost], source.where)
+    if not lost.size:
+        return line
+    return line.warn(
+        Code.ROWS_SKIPPED,
+        f"has no readable time in {len(lost)} of {table.length} rows, the first being "
+        f"data row {lost[0] + 1}. They were left out.",
+    )
+
+
+def _in_order(line: Timeline, stamps: Stamps, options: ReadOptions) -> Timeline:
+    line = drop_strays(unwrap(oldest_first(line, stamps.period), stamps.period))
+    _check_years(line)
+    given = zone_named(options.timezone)
+    if stamps.is_local and (zone := stamps.zone or given):
+        line = localize(line, zone)
+    elif stamps.is_local or stamps.period == DAY:
+        line = notice_clock_changes(line)
+    if given and line.origin is not None:
+        line = replace(line, origin=line.origin.tz_convert(given))
+    elif stamps.has_several_offsets:
+        line = replace(line, is_shifted=True)
+    return sort_rows(part_runs(line))
+
+
+def _check_years(line: Timeline) -> None:
+    if line.origin is None:
+        return
+    for place in (int(line.seconds.argmin()), int(line.seconds.argmax())):
+        if not _YEARS[0] < line.origin.year + line.seconds[place] / (365.25 * DAY) < _YEARS[1]:
+            raise ReadError(
+                Code.BAD_TIME,
+                f"{line.source.where} holds {line.cell(place)} in data row {line.rows[place] + 1}"
+                f", outside the years {_YEARS[0]} to {_YEARS[1]}. Mend it, or give --dt.",
+            )
+
+
+def _check_bounds(line: Timeline, options: ReadOptions) -> None:
+    """A local --start after a clock change would be an hour out."""
+    local = [bound for bound in dated_bounds(options) if bound.tz is None]
+    if line.is_shifted and local:
+        raise ReadError(
+            Code.BAD_TIME,
+            f"{line.source.where} passes a clock change, so {local[0]} in --start or --end needs "
+            "a zone. Give --timezone, or give seconds from the first sample.",
+        )
+
+
+def _start(line: Timeline) -> pd.Timestamp | None:
+    if line.origin is None:
+        return None
+    return line.origin + np.timedelta64(round(line.seconds[0] * 1e6), "us")

@@ -1,0 +1,1 @@
+"""Cells of the PV, OP, SP and mode -> numbers, without the bad ones."""
