@@ -28,6 +28,9 @@ class Code(StrEnum):
     CLOCK_CHANGE = auto()
     HELD_PV = auto()
     COMPRESSED_PV = auto()
+    ROWS_SORTED = auto()
+    TIME_RESTARTED = auto()
+    SAMPLE_TIME_ASSUMED = auto()
 
     # Why a log supports no model
     TOO_SHORT = auto()

@@ -5,6 +5,7 @@ import gzip
 import io
 import random
 import sys
+from typing import NamedTuple
 
 import numpy as np
 import openpyxl
@@ -38,6 +39,11 @@ STAMPS = [
 ]
 STARTS = ["2026-03-14 08:00:00", "2026-03-14 23:59:30", "2025-12-31 11:59:30"]
 QUALITIES = [("Good", "Bad"), (192, 24), (0, 2147483648), (1, 0), (0, 1)]
+
+
+class Measure(NamedTuple):
+    number: float
+    unit: str
 
 
 def times(rng, dt, flags):
@@ -117,30 +123,56 @@ def shaped(rng, when, signals, quality, good):
 
 
 def untidy(rng, header, rows):
-    rows = list(rows)
-    for extra in (header, []):
+    heading, rows = with_units(rng, header, list(rows))
+    for extra in (heading, [[]]):
         if rng.random() < 0.25:
-            rows.insert(rng.randrange(10, len(rows)), extra)
+            at = rng.randrange(10, len(rows))
+            rows[at:at] = extra
     if rng.random() < 0.2:
         rows += [[], ["Average", *[12.5] * (len(header) - 1)]]
     above = rng.choice([[], [], [["Bump test, Süd"], []], [["Site:", "North"], ["Rate:", "fast"]]])
-    return [*above, header, *rows]
+    return [*above, *heading, *rows]
+
+
+def spelled(cell, mark, thousands):
+    if isinstance(cell, Measure):
+        return f"{spelled(cell.number, mark, thousands)} {cell.unit}"
+    if not isinstance(cell, float):
+        return cell
+    return f"{cell:,}".translate({ord(","): thousands, ord("."): mark})
+
+
+def with_units(rng, header, rows):
+    """In a row under the header, or after the numbers of the signals."""
+    is_signal = [any(name.lower() == n.lower() for ns in NAMES for n in ns[:3]) for name in header]
+    match rng.choice(["none", "row", "cells"]):
+        case "row" if any(is_signal):
+            timed = [name.removesuffix(")").partition(" (") for name in header]
+            units = ["%" if s else unit for s, (_, _, unit) in zip(is_signal, timed, strict=True)]
+            return [[name for name, _, _ in timed], units], rows
+        case "cells":
+            rows = [
+                [
+                    Measure(cell, "%") if s and isinstance(cell, float) and cell < 1e9 else cell
+                    for s, cell in zip(is_signal, row, strict=True)
+                ]
+                for row in rows
+            ]
+    return [header], rows
 
 
 def as_text(rng, lines):
     separator = rng.choice(",;\t ")
-    if separator == " " and any(None in line for line in lines):
-        separator = "\t"  # an empty cell between spaces is refused
     mark = "." if separator == "," else rng.choice(".,")
+    thousands = rng.choice(["", "", "'", "\u00a0", "," if mark == "." else "."])
     quoting = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
     end = rng.choice(["\n", "\r\n", "\r"])
     text = io.StringIO()
     quoting = csv.QUOTE_ALL if separator == " " else quoting
     writer = csv.writer(text, delimiter=separator, lineterminator=end, quoting=quoting)
-    writer.writerows(
-        [str(cell).replace(".", mark) if isinstance(cell, float) else cell for cell in line]
-        for line in lines
-    )
+    writer.writerows([spelled(cell, mark, thousands) for cell in line] for line in lines)
+    if rng.random() < 0.3 and lines[-1][0] != "Average":
+        text.write(text.getvalue().split(end)[-2][:4])  # the logger stopped in mid-line
     return text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
 
 
@@ -158,7 +190,7 @@ def saved(rng, header, rows, folder, monkeypatch):
         path = path.with_suffix(".xlsx")
         book = openpyxl.Workbook()
         for line in lines:
-            book.active.append(line)
+            book.active.append([spelled(c, ".", "") if isinstance(c, Measure) else c for c in line])
         book.save(path)
         return path
     content = as_text(rng, lines)

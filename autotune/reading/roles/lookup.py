@@ -44,7 +44,7 @@ class Choices:
                 f"{remedy}. {self.listing}",
             )
         if not found:
-            number = f", or a number from 1 to {len(self.columns)}" if numbered else ""
+            number = f", or a number from 1 to {self.columns[-1].number}" if numbered else ""
             raise ReadError(
                 Code.COLUMN_NOT_FOUND,
                 f"{self.source} has no {self.noun} {text!r}. Give --{flag} a name{number}. "

@@ -7,17 +7,7 @@ from functools import lru_cache
 
 from autotune.reading.roles import vocabulary as words_for
 from autotune.reading.roles.vocabulary import Meaning, key
-
-_TIME_UNIT_SPELLINGS = {
-    "nanoseconds": "ns nanos nanosecond nanoseconds",
-    "microseconds": "us μs usec micros microsecond microseconds",
-    "milliseconds": "ms msec msecs millis millisec millisecond milliseconds millisekunden",
-    "seconds": "s sec secs second seconds sek sekunden",
-    "minutes": "min mins minute minutes minuten",
-    "hours": "h hr hrs hour hours std stunden",
-    "days": "d day days tage",
-}
-TIME_UNITS = {word: unit for unit, words in _TIME_UNIT_SPELLINGS.items() for word in words.split()}
+from autotune.reading.time_words import TIME_UNITS
 
 _BRACKETS = re.compile(r"\(([^)]*)\)|\[([^\]]*)\]")
 _INDEX = re.compile(r"\[(\d+)\]")

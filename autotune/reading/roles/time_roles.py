@@ -14,7 +14,10 @@ from autotune.reading.roles.lookup import Choices, either
 from autotune.reading.roles.names import heading_key, interpret, words_of
 from autotune.reading.roles.vocabulary import MILLISECOND_COLUMNS, Meaning
 from autotune.reading.table import Column, Table, to_floats
+from autotune.reading.time_words import SECONDS_IN
+from autotune.reading.times.preamble import noted_period
 from autotune.reading.times.stamps import Spelling, spelling_of
+from autotune.reading.times.time_units import stated_unit
 
 _HAS_FRACTION = re.compile(r":\d\d:\d\d[.,;:]\d*[1-9]")
 _SAMPLE = 2000
@@ -36,7 +39,7 @@ def find_time_columns(
     found = _one_of_twins(_candidates(free))
     if len(found) == 1:
         return with_companions(found[0], free)
-    if not required:
+    if not required or (not found and noted_period(table.notes)):
         return TimeColumns(time=None)
     if found:
         raise ReadError(
@@ -113,12 +116,29 @@ def _candidates(free: list[Column]) -> list[Column]:
 
 def _one_of_twins(found: list[Column]) -> list[Column]:
     """Local time beside UTC, or the source's stamp beside the server's: the safer one."""
-    if len(found) < 2 or any(spelling_of(c.cells) is not Spelling.DATE for c in found):
+    if len(found) < 2:
         return found
+    if any(spelling_of(c.cells) is not Spelling.DATE for c in found):
+        return _in_finest_unit(found)
     for word in ("utc", "gmt", "source"):
         if safer := [column for column in found if word in words_of(column.name)]:
             return safer
     return found
+
+
+def _in_finest_unit(found: list[Column]) -> list[Column]:
+    """`Time (s)` beside `Time (min)`, where one was worked out from the other."""
+    try:
+        sizes = {c: SECONDS_IN[stated_unit(c, (), c.name) or ""] for c in found}
+    except (ReadError, KeyError):
+        return found
+    finest = min(found, key=sizes.__getitem__)
+    seconds = to_floats(finest.cells) * sizes[finest]
+    agree = (
+        np.allclose(to_floats(c.cells) * size, seconds, rtol=0, atol=size / 10, equal_nan=True)
+        for c, size in sizes.items()
+    )
+    return [finest] if len(set(sizes.values())) == len(found) and all(agree) else found
 
 
 def _ends_in_time(column: Column) -> bool:

@@ -10,7 +10,6 @@ from autotune.core.findings import Code
 from autotune.core.options import ReadOptions
 from autotune.reading.roles.lookup import Choices
 from autotune.reading.roles.names import (
-    TIME_UNITS,
     bracketed_unit,
     heading_key,
     interpret,
@@ -30,6 +29,7 @@ from autotune.reading.roles.vocabulary import (
 )
 from autotune.reading.shapes.stacking import Tag
 from autotune.reading.table import Column, Table
+from autotune.reading.time_words import TIME_UNITS
 from autotune.reading.times.stamps import Spelling, spelling_of
 
 _TIME_MEANINGS = (Meaning.TIME, Meaning.LIKELY_TIME, Meaning.SOME_TIME)

@@ -9,10 +9,12 @@ from autotune.reading.shapes.long_table import is_headed_as_long, tags_in_rows
 from autotune.reading.shapes.own_times import tags_with_own_times
 from autotune.reading.shapes.row_keys import rows_of_one_loop
 from autotune.reading.shapes.stacking import Tag, stack
+from autotune.reading.shapes.time_fields import with_whole_times
 from autotune.reading.table import Table
 
 
 def reshape(table: Table, options: ReadOptions) -> tuple[Table, Roles]:
+    table = with_whole_times(table, options)
     if tags := tags_with_own_times(table, options) or _tags_of_long_table(table, options):
         return stack(table, tags, flagged=options.quality is not None)
     roles = assign_roles(table, options)

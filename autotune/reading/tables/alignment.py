@@ -6,6 +6,7 @@ import pandas as pd
 
 from autotune.core.errors import ReadError
 from autotune.core.findings import Code, Finding
+from autotune.reading.table import EMPTY_WORDS
 from autotune.reading.tables.column_names import known_names
 from autotune.reading.tables.dialect import SPACES
 from autotune.reading.tables.row_pattern import VALUES, Kind, RowPattern, kind_of
@@ -51,6 +52,8 @@ def aligned(
                 "show which belong together. Save it with commas or tabs.",
             )
         misfits |= short
+        # These were kept as text only to tell them from absent cells.
+        cells = cells.mask(cells.isin(EMPTY_WORDS))
     warnings = []
     if count := int(misfits.sum()) + too_wide:
         message = (

@@ -32,7 +32,7 @@ def is_units(row: Row) -> bool:
 def column_names(header: Row, above: list[Row], below: list[Row]) -> list[str]:
     names = [cell[:LONGEST_NAME] for cell in header]
     wording = [row for row in below if _is_wording(row)]
-    tags = next((row for row in reversed(above[-3:]) if _is_wording(row)), None)
+    tags = next((row for row in reversed(above[-3:]) if _may_be_tags(row)), None)
     if wording and (_repeated(names) or _are_roles(wording[0], names)):
         names = _joined(names, wording[0])
     elif tags and _repeated(names):
@@ -66,6 +66,14 @@ def _is_labelled(row: Row) -> bool:
 
 def _is_wording(row: Row) -> bool:
     return any(row[1:]) and not is_units(row) and all(kind_of(c) not in VALUES for c in row)
+
+
+def _may_be_tags(row: Row) -> bool:
+    """A setting, such as "Rate:,fast", is not lined up with the columns."""
+    if not _is_wording(row):
+        return False
+    is_setting = row[0].endswith((":", "=")) or (bool(row[0]) and not any(row[2:]))
+    return not is_setting or (bool(_NAMES_LABEL.fullmatch(row[0])) and any(row[2:]))
 
 
 def _repeated(names: list[str]) -> set[str]:

@@ -16,6 +16,7 @@ from autotune.reading.tables.ending import find_end
 from autotune.reading.tables.heading import MOST_PREAMBLE_LINES, Heading, find_heading
 from autotune.reading.tables.number_spellings import COMMA, POINT, parse_number
 from autotune.reading.tables.plain_numbers import Marks, with_plain_numbers
+from autotune.reading.tables.restarts import check_restarts, without_repeats
 from autotune.reading.tables.row_pattern import VALUES, Kind, Row, RowPattern, find_pattern, kind_of
 from autotune.reading.tables.text_lines import (
     sample_lines,
@@ -24,7 +25,8 @@ from autotune.reading.tables.text_lines import (
     without_zero_bytes,
 )
 
-_MOST_REPEATED_LINES = 200
+_CLOCK_AND_MILLISECONDS = re.compile(rb"(:\d\d:\d\d),(?=\d{3}(?:[,\n]|\Z))")
+_QUOTED_NOTHING = re.compile(rb'""(?<!\S"")(?!\S)')
 _NO_MARK = "\x01"  # with this as the decimal mark, every number that has one stays text
 
 
@@ -39,7 +41,14 @@ def find_table(text: bytes, source: str, decimal: str | None, *, typed: bool = F
     if heading is None:
         message = f"{source} has no rows of data within {MOST_PREAMBLE_LINES:,} lines of its start."
         raise ReadError(Code.NO_DATA, f"{message} Export the log again.")
-    text = _without_repeats(text[heading.data_start :], heading, delimiter, pattern)
+    if delimiter == COMMA and _parts_milliseconds(rows, heading, pattern):
+        text, count = _CLOCK_AND_MILLISECONDS.subn(rb"\1.", text)
+        if count:
+            table = find_table(text, source, decimal, typed=typed)
+            return replace(table, warnings=(*warnings, *table.warnings))
+    text = text[heading.data_start :]
+    check_restarts(text, heading, delimiter, pattern, source)
+    text = without_repeats(text, heading, delimiter, pattern)
     end, ending = find_end(text, delimiter, pattern, source)
     text = text[:end]
     rows = [row for row in rows if pattern.may_be_data(row)]
@@ -92,22 +101,16 @@ def _layout(text: bytes, source: str) -> tuple[str, list[Row], RowPattern]:
     )
 
 
-def _without_repeats(body: bytes, heading: Heading, delimiter: str, pattern: RowPattern) -> bytes:
-    """Without comments, blank lines, and the heading that a logger writes when it restarts."""
-    patterns = {rb"[ \t]*" if delimiter != "\t" else rb" *"}
-    if pattern.kinds[0] is not Kind.TEXT:
-        patterns.add(rb"(?:#(?![A-Z/0]+[!?,;\t])|//)[^\n]*")  # but #N/A is a cell
-    for line in heading.lines[-_MOST_REPEATED_LINES:]:
-        row = split(line, delimiter)
-        if pattern.may_be_data(row):
-            continue
-        patterns.add(re.escape(line.encode()))
-        # A setting may come back with another value. A header that changes must be seen.
-        is_setting = any(kind_of(cell) in VALUES for cell in row)
-        if is_setting and pattern.kinds[0] is not Kind.TEXT and kind_of(row[0]) is Kind.TEXT:
-            patterns.add(re.escape(row[0].encode()) + rb"[,;\t |][^\n]*")
-    repeats = re.compile(rb"\n(?:" + b"|".join(sorted(patterns)) + rb")(?=\n)")
-    return repeats.sub(b"", body).lstrip(b"\n")
+def _parts_milliseconds(rows: list[Row], heading: Heading, pattern: RowPattern) -> bool:
+    """Whether 08:00:00,123 is one time, as only a header that is short of a name can show."""
+    clocks = [at for at in pattern.columns(Kind.STAMP) if at + 1 < pattern.width]
+    if not clocks or not 0 < len(heading.names) <= pattern.columns(*VALUES, Kind.TEXT)[-1]:
+        return False
+    rows = [row for row in rows if len(row) == pattern.width and pattern.may_be_data(row)]
+    parts = [row[clocks[-1] + 1] for row in rows]
+    # Or is 123,5 a number with a decimal comma? Not with a leading zero, or beside 40.5.
+    is_no_number = any(part.startswith("0") for part in parts) or POINT in _shown(rows)
+    return is_no_number and all(re.fullmatch(r"\d{3}", part) for part in parts)
 
 
 def _shown(rows: list[Row]) -> frozenset[str]:
@@ -133,6 +136,8 @@ def _cells(
     first = text[: text.find(b"\n") + 1 or None].decode()
     width = max(width, len(split(first, delimiter)), len(first.split()) * (delimiter == SPACES))
     check_shape(source, rows=lines, columns=width)
+    if delimiter == SPACES:
+        text = _QUOTED_NOTHING.sub(b"NaN", text)
     try:
         cells = pd.read_csv(
             io.BytesIO(text),

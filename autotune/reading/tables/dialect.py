@@ -35,18 +35,21 @@ def find_delimiter(lines: list[str]) -> str | None:
     }
     best = max(scores, key=scores.__getitem__)
     # Spaces also stand inside names and dates, so they must do better and leave nothing over.
-    rows = [split(line, SPACES) for line in lines]
-    spaced = sum(_digits_read(row) for row in rows if not _holds_delimiters(row))
+    marks = "[,;|]" if scores["|"] else "[,;]"  # a tag's path may have bars
+    spaced = sum(_digits_read(split(line, SPACES)) for line in lines if not _holds(line, marks))
     if spaced > scores[best] * (1.5 if best == "\t" else 1):
         return SPACES
     return best if scores[best] else None
 
 
 def _digits_read(row: Row) -> float:
-    values = [cell for cell in row if kind_of(cell) in VALUES] if len(row) > 1 else []
+    whole = [cell for cell in row if '"' not in cell]  # a quote is left where a cell was cut
+    values = [cell for cell in whole if kind_of(cell) in VALUES] if len(row) > 1 else []
     # A row with one value is likelier a setting than data.
     return sum(map(str.isdigit, "".join(values))) * (1 if len(values) > 1 else 0.01)
 
 
-def _holds_delimiters(row: Row) -> bool:
-    return any(re.search("[,;|]", cell) and kind_of(cell) is Kind.TEXT for cell in row)
+def _holds(line: str, marks: str) -> bool:
+    """Whether a word outside quotes has one of these delimiters in it."""
+    words = [bare for _, bare in _SPACED_CELL.findall(line)]
+    return any(re.search(marks, word) and kind_of(word) is Kind.TEXT for word in words)

@@ -20,6 +20,8 @@ _COMMENT = re.compile(r"\s*(#+|//|%(?= \w))\s*(?=[^\s,;|])")
 class Heading:
     names: list[str]
     """Empty where the file has no header."""
+    header: str
+    """The line that holds the names, as it was written."""
     notes: tuple[str, ...]
     """Every line above the data that is not the header."""
     lines: tuple[str, ...]
@@ -52,6 +54,7 @@ def find_heading(text: bytes, delimiter: str, pattern: RowPattern) -> Heading | 
     filled = {at: line.text for at, line in enumerate(lines[:first]) if line.text.strip(" \t,;")}
     return Heading(
         names=names,
+        header="" if header is None else lines[header].text,
         notes=tuple(line.strip(" \t,;") for at, line in filled.items() if at != header),
         lines=tuple(filled.values()),
         data_start=lines[first].start,

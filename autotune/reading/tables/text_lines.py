@@ -30,8 +30,8 @@ def lines_down(text: bytes, start: int = 0) -> Iterator[Line]:
         start = end + 1
 
 
-def lines_up(text: bytes) -> Iterator[Line]:
-    end = len(text) - text.endswith(b"\n")
+def lines_up(text: bytes, end: int | None = None) -> Iterator[Line]:
+    end = len(text) - text.endswith(b"\n") if end is None else end
     while end > 0:
         start = text.rfind(b"\n", 0, end) + 1
         yield Line(start, text[start:end].decode())

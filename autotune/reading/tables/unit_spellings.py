@@ -2,19 +2,10 @@
 
 import re
 
-from autotune.reading.roles.names import TIME_UNITS
+from autotune.reading.time_words import SECONDS_IN, TIME_UNITS
 
 _PREFIXES = {"µ": 1e-6, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "c": 1e-2, "h": 1e2, "k": 1e3, "M": 1e6}
 _SCALABLE = re.compile(r"(W|Wh|V|A|Pa|bar[ag]?|g|[lL]|m|Hz|N|Nm|J|S|Ω)(/.+)?")
-_SECONDS = {
-    "nanoseconds": 1e-9,
-    "microseconds": 1e-6,
-    "milliseconds": 1e-3,
-    "seconds": 1.0,
-    "minutes": 60.0,
-    "hours": 3600.0,
-    "days": 86400.0,
-}
 _WORDS = re.compile(
     r"c|f|k|deg\.? ?[cfk]?|degrees?( [cf])?|grad( c)?|celsius|fahrenheit|kelvin|pct|percent|prozent"
     r"|psi[ag]?|atm|torr|(mm|in|cm) ?(hg|h2o|wc|ws)|in|ft|gal|lbs?|rpm|rad|[gl]p[mhs]|s?cf[mh]"
@@ -59,8 +50,7 @@ def is_time_unit(text: str) -> bool:
 def base_unit(unit: str) -> tuple[str, float]:
     """`kW` is 1000 `W`. Dashboards pick a prefix for each number."""
     if is_time_unit(unit) and unit not in ("mS", "S"):
-        name = TIME_UNITS[unit.casefold().rstrip(".")]
-        return ("s", _SECONDS[name]) if name in _SECONDS else (unit, 1.0)
+        return "s", SECONDS_IN[TIME_UNITS[unit.casefold().rstrip(".")]]
     if unit[:1] in _PREFIXES and _SCALABLE.fullmatch(unit[1:]):
         return unit[1:], _PREFIXES[unit[0]]
     return unit, 1.0

@@ -56,7 +56,7 @@ def settle_order(
             f"has dates such as {line.cell(0)}, which were read as {first.stamps.order} to suit "
             f"--start or --end. Give --date-order {flags} to be sure.",
         )
-    return line, f"{first.stamps.how} (assumed)"
+    return line, first.stamps.how + ("" if first.stamps.is_order_evident else " (assumed)")
 
 
 def _flaws(line: Timeline) -> int:

@@ -92,7 +92,8 @@ def _from_moments(moments: pd.DatetimeIndex) -> Stamps:
 
 def _dated(days: Floats, seconds: Floats) -> Stamps:
     middle = middle_of(days)
-    return Stamps(seconds=(days - middle) * DAY + seconds, origin=midnight_of(middle), how=_HOW)
+    seconds = (days - middle) * DAY + seconds
+    return Stamps(seconds=seconds, origin=midnight_of(middle), how=_HOW, has_written_dates=True)
 
 
 def _from_utc(stamps: Stamps, zone: tzinfo) -> Stamps:
@@ -117,7 +118,9 @@ def _on_dates(
     for order in orders:
         stamps = _dated(days[order][clocks.codes], seconds)
         stamps = _zoned(stamps, around, clocks.codes, where)
-        if is_open:
+        if is_open and usual and usual.names_month and order != "ymd":
+            stamps = replace(stamps, order=order, is_order_evident=True)
+        elif is_open:
             stamps = replace(stamps, how=f"{_HOW}, {ORDER_WORDS[order]}", order=order)
         if usual and not usual.has_year:
             stamps = replace(stamps, origin=None, period=(365 + (year == LEAP_YEAR)) * DAY)

@@ -57,6 +57,7 @@ class WrittenDate:
     custom: str | None = None
     """The order in which nearly everyone writes dates that look like this one."""
     has_year: bool = True
+    names_month: bool = False
 
 
 def read_date(text: str, *, default_year: int | None = None) -> WrittenDate | None:
@@ -82,7 +83,7 @@ def read_date(text: str, *, default_year: int | None = None) -> WrittenDate | No
     if not days:
         return None
     custom = "dmy" if months or re.search(r"\d\.\s?\d", text) else None
-    return WrittenDate(days=days, custom=custom, has_year=has_year)
+    return WrittenDate(days=days, custom=custom, has_year=has_year, names_month=bool(months))
 
 
 _Fields = dict[str, tuple[str, str, str]]

@@ -11,9 +11,11 @@ from autotune.core.errors import ReadError
 from autotune.core.findings import Code, Finding
 from autotune.core.options import ReadOptions
 from autotune.reading.table import Column, to_floats
+from autotune.reading.time_words import SECONDS_IN
 from autotune.reading.times.clocks import DAY
+from autotune.reading.times.preamble import noted_period
 from autotune.reading.times.stamps import Stamps, middle_of, midnight_of
-from autotune.reading.times.time_units import SECONDS_IN, flagged_unit, is_counter, stated_unit
+from autotune.reading.times.time_units import flagged_unit, is_counter, stated_unit
 
 _EPOCH_UNITS = ("seconds", "milliseconds", "microseconds", "nanoseconds")
 _EPOCH_SECONDS = (9.4e8, 4.2e9)  # about 2000 to 2100
@@ -58,11 +60,24 @@ def read_numbers(
         )
     if (seconds := _packed_clock(numbers)) is not None:
         return Stamps(seconds=seconds, period=DAY, how="hhmmss")
-    # Excel shows a time as a fraction of a day once its format is lost.
-    unit = "days" if _is_usual(step * DAY, longest=60) and abs(middle) < 1000 else "seconds"
+    if step < 1 and _is_recent(middle - _EXCEL_1970) and 10 * len(np.unique(known)) < len(known):
+        raise ReadError(
+            Code.BAD_TIME,
+            f"{where} repeats numbers such as {middle:.15g}, which look like Excel dates that "
+            "have lost their decimals. Save them as dates and times, or give --dt.",
+        )
+    unit = _likeliest_unit(middle, step, noted_period(notes))
     message = f"{where} has no unit, and was read as {unit}. If it is not, give --time-unit."
     assumption = Finding(Code.TIME_UNIT_ASSUMED, message)
     return replace(_elapsed(numbers, step, unit), how=f"{unit} (assumed)", assumption=assumption)
+
+
+def _likeliest_unit(middle: float, step: float, period: float | None) -> str:
+    for unit in ("seconds", "milliseconds", "minutes", "hours"):
+        if period and np.isclose(step * SECONDS_IN[unit], period, rtol=0.02):
+            return unit
+    # Excel shows a time as a fraction of a day once its format is lost.
+    return "days" if _is_usual(step * DAY, longest=60) and abs(middle) < 1000 else "seconds"
 
 
 def serial_days(numbers: Floats) -> Floats | None:

@@ -78,7 +78,7 @@ def part_runs(line: Timeline) -> Timeline:
     for part, own in zip(line.parts, restarts, strict=True):
         seconds[part] += stride * np.searchsorted(own, np.arange(part.start, part.stop))
     return replace(line, seconds=seconds).warn(
-        Code.BAD_TIME,
+        Code.TIME_RESTARTED,
         f"starts again, going {line.jump(restarts[0][0])}. Its {count + 1} runs were kept apart, "
         "with a long gap between them. If the rows follow on without a break, give --dt.",
     )
@@ -125,7 +125,7 @@ def sort_rows(line: Timeline) -> Timeline:
                 + (", or give --timezone if the clocks changed." if is_local else "."),
             )
         line = line.warn(
-            Code.BAD_TIME,
+            Code.ROWS_SORTED,
             f"is out of order in {len(back)} of {len(line.rows)} rows, first going "
             f"{line.jump(back[0])}. The rows were sorted by time.",
         )

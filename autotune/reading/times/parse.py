@@ -16,7 +16,9 @@ from autotune.reading.table import Table
 from autotune.reading.times.clock_changes import localize, notice_clock_changes
 from autotune.reading.times.clocks import DAY
 from autotune.reading.times.date_order import settle_order
+from autotune.reading.times.half_days import check_half_days
 from autotune.reading.times.ordering import oldest_first, part_runs, sort_rows, unwrap
+from autotune.reading.times.preamble import noted_period
 from autotune.reading.times.sampling import sample_time
 from autotune.reading.times.stamps import Stamps
 from autotune.reading.times.strays import drop_strays
@@ -44,6 +46,9 @@ class Times:
 def parse_times(table: Table, roles: Roles, options: ReadOptions) -> Times:
     zone_named(options.timezone)  # a mistyped zone is an error even where none is needed
     if options.dt is None:
+        is_untimed = roles.time is None or roles.time.cells.isna().all()
+        if is_untimed and (period := noted_period(table.notes)):
+            return _at_noted_period(table, roles, period)
         return _from_column(table, roles, options)
     if options.time is not None:
         raise UsageError("--time and --dt both say when the rows were logged. Give only one.")
@@ -51,16 +56,31 @@ def parse_times(table: Table, roles: Roles, options: ReadOptions) -> Times:
     if roles.time is not None:
         with suppress(ReadError):  # --dt is the remedy for a time column that cannot be read
             logged = _from_column(table, roles, options)
-    doubts = (Code.TIME_UNIT_ASSUMED, Code.BAD_TIME)
+    doubts = (Code.TIME_UNIT_ASSUMED, Code.ROWS_SORTED, Code.TIME_RESTARTED)
     if logged and not any(w.code in doubts and not logged.start for w in logged.warnings):
         _check_agreement(logged, options.dt, table.source)
         return logged
-    series = pd.Series(_series(table, roles))
     is_newest_first = logged is not None and np.sign(np.diff(logged.rows)).sum() < 0
+    return _evenly_spaced(table, roles, options.dt, is_newest_first=is_newest_first)
+
+
+def _evenly_spaced(
+    table: Table, roles: Roles, dt: float, *, is_newest_first: bool = False
+) -> Times:
+    series = pd.Series(_series(table, roles))
     counts = series.groupby(series).cumcount(ascending=not is_newest_first)
-    seconds = np.asarray(counts * options.dt, dtype=np.float64)
+    seconds = np.asarray(counts * dt, dtype=np.float64)
     rows = np.argsort(seconds, kind="stable")
-    return Times(rows=rows, seconds=seconds[rows], how=f"rows {options.dt:g} s apart")
+    return Times(rows=rows, seconds=seconds[rows], how=f"rows {dt:g} s apart")
+
+
+def _at_noted_period(table: Table, roles: Roles, period: float) -> Times:
+    message = (
+        f"No times were found in {table.source}, so its rows were taken to be {period:g} s apart, "
+        "as stated above its data. If they are not, give --dt or --time."
+    )
+    warning = Finding(Code.SAMPLE_TIME_ASSUMED, message)
+    return replace(_evenly_spaced(table, roles, period), warnings=(warning,))
 
 
 def _series(table: Table, roles: Roles) -> Indices:
@@ -86,6 +106,9 @@ def _from_column(table: Table, roles: Roles, options: ReadOptions) -> Times:
     where = f"Column {roles.time.name!r} of {table.source}"
     source = Source(where=where, cells=roles.time.cells, pv=roles.pv.cells)
     readings, name = read_stamps(table, roles, options, where)
+
+    for stamps in readings:
+        check_half_days(stamps, _series(table, roles), source)
 
     def place(stamps: Stamps) -> Timeline:
         return _in_order(_timed_rows(table, _series(table, roles), stamps, source), stamps, options)

@@ -44,6 +44,7 @@ class Stamps:
     zone: tzinfo | None = None
     """The zone that the file names for its local times."""
     has_several_offsets: bool = False
+    has_written_dates: bool = False
     period: float | None = None
     """The seconds after which the clock or counter starts again."""
     how: str
@@ -51,6 +52,8 @@ class Stamps:
     assumption: Finding | None = None
     order: str | None = None
     """The order of the date's fields, where the cells allow another."""
+    is_order_evident: bool = False
+    """Another is possible, but nobody would take 14-Mar-26 for a day in 2014."""
 
     @property
     def is_local(self) -> bool:

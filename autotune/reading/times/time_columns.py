@@ -10,12 +10,13 @@ from autotune.core.findings import Code
 from autotune.core.options import ReadOptions
 from autotune.reading.roles.assign import Roles
 from autotune.reading.table import Column, Table, to_floats
+from autotune.reading.time_words import SECONDS_IN
 from autotune.reading.times.clocks import DAY, split_clocks
 from autotune.reading.times.dated_stamps import add_dates, read_dates
 from autotune.reading.times.elapsed_clocks import read_clocks
 from autotune.reading.times.numeric_stamps import read_numbers
 from autotune.reading.times.stamps import Spelling, Stamps, sample_of, spelling_of
-from autotune.reading.times.time_units import SECONDS_IN, fraction_unit
+from autotune.reading.times.time_units import fraction_unit
 from autotune.reading.times.zones import heading_zone
 
 _DOTTED_CLOCK = r"\d\d?([-.])\d\d\1\d\d([.,]\d+)?"

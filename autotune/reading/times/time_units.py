@@ -5,24 +5,11 @@ import re
 from autotune.core.errors import ReadError
 from autotune.core.findings import Code
 from autotune.core.options import SECONDS_PER, ReadOptions
-from autotune.reading.roles.names import TIME_UNITS, in_brackets, without_brackets, words_of
+from autotune.reading.roles.names import in_brackets, without_brackets, words_of
 from autotune.reading.table import Column
+from autotune.reading.time_words import TIME_UNITS
+from autotune.reading.times.preamble import noted_unit
 
-SECONDS_IN = {TIME_UNITS[flag]: seconds for flag, seconds in SECONDS_PER.items()} | {
-    "nanoseconds": 1e-9,
-    "microseconds": 1e-6,
-    "days": 86400.0,
-}
-
-_MORE_SPELLINGS = {
-    "nanoseconds": "nsec nanosekunden",
-    "microseconds": "μsec usecs microsec mikrosekunden",
-    "milliseconds": "msek millisecs millisekunde",
-    "seconds": "sekunde",
-    "hours": "stunde",
-    "days": "tagen",
-}
-_UNITS = TIME_UNITS | {w: unit for unit, words in _MORE_SPELLINGS.items() for w in words.split()}
 _FILLERS = words_of(
     "in since from after of the start test elapsed relative rel absolute abs decimal time utc gmt "
     "local epoch unix posix excel serial date midnight seit ab nach beginn relativ zeit"
@@ -35,17 +22,12 @@ _COUNTERS = words_of(
 _MOST_HEADING_ROWS = 5
 _PARTED_PREFIX = re.compile(r"\b(m|u|μ|n|milli|micro|nano) (?=s\b|sec|sek)")  # mSec, milli-seconds
 _JOINED_NAME = re.compile(r"\b(time|zeit|t(?=min|ms|sec))")  # timemin, tms
-_MULTIPLE = re.compile(rf"\b(\d+|tenths?|hundredths?)( of)?( a)? ?({'|'.join(_UNITS)})\b")
+_MULTIPLE = re.compile(rf"\b(\d+|tenths?|hundredths?)( of)?( a)? ?({'|'.join(TIME_UNITS)})\b")
 _ORIGIN = re.compile(r"\d+[-./]\d+[-./]\d+[^)\]]*|\b(1900|1904|1970)\b")  # s since 1970-01-01
-_NOTED_UNIT = re.compile(
-    r"\b(?:time[ _]?units?|zeiteinheit|x[ _]units?|(?:times?|zeit(?:en)?) (?:is |are )?in)"
-    r"\W+(\w+)",
-    re.IGNORECASE,
-)
 
 
 def flagged_unit(options: ReadOptions) -> str | None:
-    return _UNITS[options.time_unit] if options.time_unit else None
+    return TIME_UNITS[options.time_unit] if options.time_unit else None
 
 
 def stated_unit(column: Column, notes: tuple[str, ...], where: str) -> str | None:
@@ -60,10 +42,12 @@ def stated_unit(column: Column, notes: tuple[str, ...], where: str) -> str | Non
         for before, word in zip(["", *outside], outside, strict=False)
         if len(word) > 1 or before in ("time", "zeit", "in")
     ]
-    units = {_UNITS[word] for word in words + outside[-1:] + inside + below if word in _UNITS}
+    units = {
+        TIME_UNITS[word] for word in words + outside[-1:] + inside + below if word in TIME_UNITS
+    }
     if (
         len(units) > 1
-        or any(word not in _UNITS for word in inside)
+        or any(word not in TIME_UNITS for word in inside)
         or _MULTIPLE.search(" ".join(outside))
         or outside[-1:] == ["m"]
     ):
@@ -72,24 +56,18 @@ def stated_unit(column: Column, notes: tuple[str, ...], where: str) -> str | Non
             f"{where} has a unit that is not understood. Give --time-unit "
             f"{'|'.join(SECONDS_PER)}, or the seconds between rows with --dt.",
         )
-    return units.pop() if units else _noted_unit(notes)
+    return units.pop() if units else noted_unit(notes)
 
 
 def fraction_unit(name: str) -> str:
     """The unit of a column that holds the parts of a second."""
-    named = {_UNITS.get(word) for word in _words(name)}
+    named = {TIME_UNITS.get(word) for word in _words(name)}
     return next((u for u in ("nanoseconds", "microseconds") if u in named), "milliseconds")
 
 
 def is_counter(name: str) -> bool:
     """Whether the heading is that of a row number, such as `Sample` or `Sample No.`."""
     return name.strip() == "#" or all(word in _COUNTERS for word in words_of(name) or [""])
-
-
-def _noted_unit(notes: tuple[str, ...]) -> str | None:
-    words = {word.casefold() for note in notes for word in _NOTED_UNIT.findall(note)}
-    units = {_UNITS[word] for word in words if word in _UNITS}
-    return units.pop() if len(units) == 1 else None
 
 
 def _words(text: str) -> list[str]:

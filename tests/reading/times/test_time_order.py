@@ -102,7 +102,7 @@ def test_an_old_last_change_of_another_tag_is_in_force_at_the_start():
 def test_rows_out_of_order_are_sorted(order):
     times = times_of(np.array(stamps())[order])
     assert np.array(order)[times.rows].tolist() == STEPS
-    assert (times.seconds.tolist(), codes(times)) == (STEPS, [Code.BAD_TIME])
+    assert (times.seconds.tolist(), codes(times)) == (STEPS, [Code.ROWS_SORTED])
 
 
 def test_exports_that_overlap_are_merged_only_if_they_agree():
@@ -119,7 +119,7 @@ def test_runs_that_start_again_are_kept_apart():
     assert times.rows.tolist() == list(range(350))
     assert steps[199] > 350
     assert (np.delete(steps, 199) == 1).all()
-    assert codes(times) == [Code.BAD_TIME]
+    assert codes(times) == [Code.TIME_RESTARTED]
     assert times_of(STEPS + STEPS[:150], dt=1).seconds.tolist() == list(range(350))
 
 
