@@ -133,9 +133,10 @@ def _in_finest_unit(found: list[Column]) -> list[Column]:
     except (ReadError, KeyError):
         return found
     finest = min(found, key=sizes.__getitem__)
-    seconds = to_floats(finest.cells) * sizes[finest]
+    with np.errstate(over="ignore"):  # a fault code may be as large as a float can be
+        seconds = {c: to_floats(c.cells) * size for c, size in sizes.items()}
     agree = (
-        np.allclose(to_floats(c.cells) * size, seconds, rtol=0, atol=size / 10, equal_nan=True)
+        np.allclose(seconds[c], seconds[finest], rtol=0, atol=size / 10, equal_nan=True)
         for c, size in sizes.items()
     )
     return [finest] if len(set(sizes.values())) == len(found) and all(agree) else found

@@ -24,7 +24,7 @@ _HEADINGS = {
     "seconds": keys("second seconds sec ss sekunde sek"),
 }
 _HIGHEST = {"months": 12, "days": 31, "hours": 24, "minutes": 59, "seconds": 60}
-_LONGEST = 1e9  # seconds; more is a fault code
+_LARGEST = 1e9  # more is a fault code
 _WRITTEN = (Spelling.CLOCK, Spelling.DATE)
 
 
@@ -35,6 +35,7 @@ def with_whole_times(table: Table, options: ReadOptions) -> Table:
     if options.time is not None or not fields or _has_whole_time(table):
         return table
     numbers = {field: to_floats(column.cells) for field, column in fields.items()}
+    numbers = {field: np.where(np.abs(n) < _LARGEST, n, np.nan) for field, n in numbers.items()}
     if not _are_fields(numbers):
         return table
     parts = list(fields.values())
@@ -96,7 +97,7 @@ def _joined(numbers: dict[str, Floats]) -> pd.Series:
     is_dated = "years" in numbers
     clock = list(numbers)[3:] if is_dated else list(numbers)
     seconds = pd.Series(np.sum([numbers[field] * SECONDS_IN[field] for field in clock], axis=0))
-    elapsed = pd.to_timedelta(seconds.where(seconds.abs() < _LONGEST).round(6), unit="s")
+    elapsed = pd.to_timedelta(seconds.where(seconds.abs() < _LARGEST).round(6), unit="s")
     if not is_dated:
         return elapsed
     years = np.where(numbers["years"] < 100, numbers["years"] + 2000, numbers["years"])
