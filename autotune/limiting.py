@@ -7,6 +7,7 @@ from autotune.core.limits import Limits
 from autotune.core.log import Log
 from autotune.core.models import Model
 from autotune.core.options import TuneOptions
+from autotune.core.result import in_automatic
 from autotune.identify import Identified
 
 _OP_NOISE_SHARE = 0.02
@@ -23,9 +24,14 @@ def limits_from_log(
     """The limits, and a warning for what had to be assumed."""
     scan = log.dt if options.scan is None else options.scan
     (low, high), warnings = (options.op_range, []) if options.op_range else _op_range(log)
+    plausible = [with_scan(model, scan) for model in found.plausible]
+    if in_automatic(found.windows):
+        # The fit holds each logged OP for a whole sample. A quicker controller did not, and a
+        # historian's averages blur the order of events, so the fitted delay may be short.
+        plausible.append(with_scan(found.model, max(scan, log.dt) + log.dt))
     limits = Limits(
         ms=options.ms,
-        plausible=tuple(with_scan(model, scan) for model in found.plausible),
+        plausible=tuple(plausible),
         scan=scan,
         pv_noise=found.pv_noise,
         op_noise=_OP_NOISE_SHARE * (high - low),

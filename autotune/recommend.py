@@ -21,6 +21,7 @@ _WAIVABLE = {
     Code.CHANGE_LIMIT,
     Code.NO_SERIES_FORM,
 }
+_TIMID = 3.0
 _NEEDS_SCAN = Finding(
     Code.NEEDS_SCAN,
     "The model has no delay, so nothing limits the gain. "
@@ -110,4 +111,22 @@ def _why_none(chosen: Candidate | None, options: TuneOptions) -> Finding:
         fault.code,
         f"The pinned rule {options.rule} has no usable gains: {fault.message.rstrip('.')}. "
         "Pin another rule, or leave out --rule.",
+    )
+
+
+def too_timid(model: Model, limits: Limits, chosen: Candidate, controller: str) -> Finding | None:
+    """Gains that hold on every plausible model may be too slow to be of use on the true one."""
+    if chosen.bound_by != "uncertainty" or chosen.ti is None or chosen.iae_load is None:
+        return None
+    certain = replace(limits, plausible=())
+    best = recommend(
+        model, certain, TuneOptions(controller=controller, ms=limits.ms)
+    ).recommendation
+    if best is None or chosen.iae_load <= _TIMID * (best.iae_load or math.inf):
+        return None
+    return Finding(
+        Code.TOO_UNCERTAIN,
+        "The SP's moves leave the model so uncertain that safe gains would give "
+        f"{chosen.iae_load / (best.iae_load or math.inf):.0f} times the error of the best. "
+        "Step the SP further or more often, or step the OP in manual.",
     )

@@ -1,6 +1,7 @@
 """Simulated logs, made with scipy's own solver and none of autotune's."""
 
 import numpy as np
+import pandas as pd
 from scipy import signal
 
 from autotune.core.log import Log
@@ -31,3 +32,33 @@ def step_test(model, op, *, noise=0.05, load=0.0, seed=0, **fields):
     pv = 20 + pv + np.random.default_rng(seed).normal(0, noise, len(op))
     time = np.arange(float(len(op)))
     return Log(source="test", time=time, pv=pv, op=40 + op, dt=1.0, **fields)
+
+
+def closed_loop(
+    model, pid, sp, *, load=0.0, noise=0.05, manual=None, band=0.0, gain=1.0, limit=np.inf, seed=0
+):
+    """A loop scanned every second. `manual` is the OP wherever it is not NaN.
+
+    `pid` may also be a function from the error to the OP. `gain` scales the plant, row by row.
+    """
+    length, whole = len(sp), round(model.delay)
+    a, b, c, _, _ = signal.cont2discrete(signal.tf2ss(model.num, model.den), 1.0)
+    load, gain = np.broadcast_to(load, length), np.broadcast_to(gain, length)
+    pv = np.random.default_rng(seed).normal(0, noise, length)
+    op, drive = np.zeros(length), np.zeros(length + whole)
+    state, reset, valve, slope = np.zeros(len(a)), 0.0, 0.0, 0.0
+    for row in range(length):
+        pv[row] += c[0] @ state
+        error = sp[row] - pv[row]
+        if manual is not None and not np.isnan(manual[row]):
+            op[row] = reset = manual[row]
+        elif callable(pid):
+            op[row] = pid(error)
+        else:
+            slope += (pv[row] - pv[max(row - 1, 0)] - slope) / (1 + 0.1 * pid.td)
+            op[row] = np.clip(reset + pid.kp * (error - pid.td * slope), -limit, limit)
+            reset += (op[row] + pid.kp * pid.td * slope - reset) / pid.ti
+        valve = op[row] if abs(op[row] - valve) > band else valve
+        drive[row + whole] = gain[row] * valve + load[row]
+        state = a @ state + b[:, 0] * drive[row]
+    return pd.DataFrame({"time": np.arange(length), "pv": 70 + pv, "op": 50 + op, "sp": 70 + sp})

@@ -22,6 +22,7 @@ LAYERS = [
     "evaluate",
     "rules",
     "limiting",
+    "in_service",
     "recommend",
     "analysis",
     "present",

@@ -134,6 +134,10 @@ class TuningFlags:
             "The controller's scan time. By default the log's sample time, or 0 with no log.",
         ),
     ] = None
+    current: Annotated[
+        str | None,
+        _tuning("--current", "P,I[,D]", "The gains in service. By default they come from the log."),
+    ] = None
     op_range: Annotated[
         tuple[float, float] | None,
         _tuning("--op-range", "LOW HIGH", "The OP's full range, which sets the noise limit."),

@@ -38,7 +38,22 @@ class Code(StrEnum):
     NO_RESPONSE = auto()
     POOR_FIT = auto()
     TOO_UNCERTAIN = auto()
-    CLOSED_LOOP = auto()
+    NO_EXCITATION = auto()
+    UNRELATED_PV = auto()
+    STICTION = auto()
+    MODEL_CONTRADICTED = auto()
+
+    # Why a stretch of the log is not used
+    QUIET = auto()
+    BAD_QUALITY = auto()
+    FROZEN_PV = auto()
+    SHUTDOWN = auto()
+    TRACKING = auto()
+    SMALL_MOVE = auto()
+    INTERRUPTED = auto()
+    SP_FOLLOWS_PV = auto()
+    SUPERSEDED = auto()
+    DISAGREES = auto()
 
     # Warnings from identification
     SPIKES = auto()
@@ -49,6 +64,17 @@ class Code(StrEnum):
     NONLINEAR = auto()
     NO_VISIBLE_DELAY = auto()
     BETTER_MODEL = auto()
+    PLANT_CHANGED = auto()
+    SP_INFERRED = auto()
+
+    # Diagnosis
+    OSCILLATION = auto()
+    SATURATION = auto()
+
+    # The recommendation beside the gains in service
+    ALREADY_GOOD = auto()
+    FASTER = auto()
+    SAFER = auto()
 
     # Why gains are rejected
     NOT_APPLICABLE = auto()

@@ -80,6 +80,8 @@ class TuneOptions:
     set: Mapping[str, object] = field(default_factory=dict)
     """Rules' options, keyed RULE.OPTION, or OPTION for the pinned rule. Values may be text."""
     scan: float | None = None
+    current: str | Sequence[float] | None = None
+    """The gains in service: P, I and perhaps D, as numbers or as text with commas."""
     op_range: tuple[float, float] | None = None
     plugins: Sequence[str | PathLike[str]] = ()
 
@@ -88,6 +90,8 @@ class TuneOptions:
         _number("--ms", self.ms, above=1)
         _number("--scan", self.scan, least=0)
         _span("--op-range", self.op_range)
+        if self.current is not None:
+            object.__setattr__(self, "current", _terms(self.current))
         if isinstance(self.plugins, str | PathLike):
             object.__setattr__(self, "plugins", (self.plugins,))
         if not isinstance(self.set, Mapping):
@@ -120,6 +124,21 @@ def _number(
         raise UsageError(f"{flag} is {value}. Give a value above {above:g}.")
     if float(value) < least:
         raise UsageError(f"{flag} is {value}. Give {least:g} or more.")
+
+
+def _terms(current: object) -> tuple[float, ...]:
+    parts = current.split(",") if isinstance(current, str) else current
+    try:
+        terms = tuple(map(float, parts)) if isinstance(parts, tuple | list) else ()
+    except (TypeError, ValueError):
+        terms = ()
+    sound = len(terms) in (2, 3) and all(map(math.isfinite, terms))
+    if not sound or terms[0] == 0 or min(terms[1:]) < 0:
+        raise UsageError(
+            f"--current is {current!r}. Give kp,ti or kp,ti,td with times in seconds, like 1.5,60. "
+            "A ti of 0 means no integral action."
+        )
+    return terms
 
 
 def _span(flag: str, span: object) -> None:

@@ -1,9 +1,10 @@
 """What `analyze` and `tune` return."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 
-from autotune.core.findings import Finding
+from autotune.core.findings import Code, Finding
 from autotune.core.limits import Limits
 from autotune.core.log import Log
 from autotune.core.models import Model
@@ -14,6 +15,15 @@ class Status(StrEnum):
     OK = auto()
     INCONCLUSIVE = auto()
     ERROR = auto()
+
+
+class Excitation(StrEnum):
+    """What makes a stretch of a log informative."""
+
+    OP_MOVES = auto()
+    SP_MOVES = auto()
+    CASCADE = auto()
+    ON_OFF = auto()
 
 
 class Stiction(StrEnum):
@@ -33,7 +43,8 @@ class Candidate:
     kp: float | None = None
     ti: float | None = None
     td: float | None = None
-    stable: bool = False
+    stable: bool | None = False
+    """None for gains in service that there is no model to judge on."""
     ms: float | None = None
     ms_plausible: float | None = None
     """The largest Ms on the models that the log cannot rule out."""
@@ -69,6 +80,21 @@ class Window:
 
     start: float
     end: float
+    kind: Excitation = Excitation.OP_MOVES
+
+
+def in_automatic(windows: Iterable[Window]) -> bool:
+    return any(window.kind is not Excitation.OP_MOVES for window in windows)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LeftOut:
+    """A stretch that was not used, and why."""
+
+    start: float
+    end: float
+    code: Code
+    message: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +106,16 @@ class Oscillation:
 class Diagnosis:
     oscillation: Oscillation | None = None
     stiction: Stiction = Stiction.UNKNOWN
+    stiction_band: float | None = None
+    """Roughly how far the OP travels while the valve stays put."""
+    saturation: float | None = None
+    """The share of the time in automatic that the OP spends at a limit."""
+
+    def after(self, reason: Finding) -> "Diagnosis":
+        """Once no model was found. Some stiction shows only in the attempt, or spoils it."""
+        if reason.code is Code.STICTION:
+            return replace(self, stiction=Stiction.LIKELY)
+        return self if self.oscillation else replace(self, stiction=Stiction.UNKNOWN)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +129,7 @@ class Result:
     log: Log | None = field(default=None, repr=False, compare=False)
     windows: tuple[Window, ...] = ()
     """The stretches that the model was fitted to."""
+    left_out: tuple[LeftOut, ...] = field(default=(), repr=False)
     model: Model | None = None
     """With the plant's own delay. The gains allow for half the scan time on top."""
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -106,4 +143,6 @@ class Result:
     """None unless the status is ok."""
     current: Candidate | None = None
     """The gains in service, judged like a candidate."""
+    comparison: Finding | None = None
+    """What the recommendation buys over the gains in service."""
     diagnosis: Diagnosis = Diagnosis()

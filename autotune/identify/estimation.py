@@ -10,12 +10,14 @@ import numpy as np
 from autotune.core.log import Log
 from autotune.core.models import KINDS, Model
 from autotune.identify.fitting import Fit, fit_noise
+from autotune.identify.mining.manual import around_moves
 from autotune.identify.record import Stretch, make_record
 from autotune.identify.selection import Contest, free_running, freed, has_drift, predicting
 from autotune.identify.shapes import Shape
 
 _FIRST_GRID = 1_000
 _LARGEST_GRID = 12_000
+_MOST_PARTS = 20
 _STEPS_IN_A_PERIOD = 40
 # A free run that misses less than this share of the response leaves nothing to argue about.
 _CLOSE_FIT = 0.05
@@ -28,7 +30,11 @@ class Estimate:
     """The free-running fits."""
     likeliest: Contest
     """The fits under the noise that the log really has: the same ones, if that is white."""
-    closed: bool
+    stretches: list[Stretch]
+
+    @property
+    def closed(self) -> bool:
+        return any(stretch.closed for stretch in self.stretches)
 
     @cached_property
     def contest(self) -> Contest:
@@ -56,7 +62,7 @@ class Estimate:
     @cached_property
     def evidence(self) -> float:
         """Twice the log likelihood that is lost by saying that the OP does nothing."""
-        record = self.free.closest.problem.record
+        record = self.likeliest.closest.problem.record
         _, cost = fit_noise(record, record.pv, trend=True)
         return self.likeliest.deviance(cost)
 
@@ -67,25 +73,38 @@ class Estimate:
         return self._freed.best().model if self._freed else None
 
 
-def estimate(log: Log, stretches: Sequence[Stretch]) -> Estimate:
+def estimate(log: Log, stretches: list[Stretch]) -> Estimate:
     """Fits on a coarse grid first, and on a finer one if the plant turns out to be quick."""
-    samples = sum(round(stretch.duration(log) / log.dt) for stretch in stretches)
-    block = math.ceil(samples / _FIRST_GRID)
-    closed = any(stretch.closed for stretch in stretches)
+    block = math.ceil(_samples(log, stretches) / _FIRST_GRID)
     models: list[Model] = []
     while True:
         record = make_record(log, stretches, block)
         hints = [Shape.from_model(model, record.step) for model in models]
         free = likeliest = free_running(record, list(KINDS), hints)
-        if closed or has_drift(free):
-            likeliest = predicting(free)
-        found = Estimate(free, likeliest, closed)
+        if any(stretch.closed for stretch in stretches) or has_drift(free):
+            likeliest = predicting(free, hints)
+        found = Estimate(free, likeliest, stretches)
 
-        period = ultimate_period(found.contest.best().model, log.dt) / log.dt
-        finer = max(math.floor(period / _STEPS_IN_A_PERIOD), math.ceil(samples / _LARGEST_GRID))
+        model = found.contest.best().model
+        period = ultimate_period(model, log.dt)
+        wanted = max(math.floor(period / log.dt / _STEPS_IN_A_PERIOD), 1)
+        if _samples(log, stretches) > wanted * _LARGEST_GRID:
+            # Far from its moves, a long spell in manual holds nothing but the load.
+            settling = 0.0 if model.integrating else 6 * model.den[-2]
+            horizon = settling + 10 * period + 10 * record.step
+            stretches = [
+                part
+                for stretch in stretches
+                for part in ([stretch] if stretch.closed else around_moves(log, stretch, horizon))
+            ][-_MOST_PARTS:]
+        finer = max(wanted, math.ceil(_samples(log, stretches) / _LARGEST_GRID))
         if finer > 0.55 * block:
             return found
         block, models = finer, [fit.model for fit in found.contest.fits]
+
+
+def _samples(log: Log, stretches: Sequence[Stretch]) -> int:
+    return sum(round(stretch.duration(log) / log.dt) for stretch in stretches)
 
 
 def unexplained(fit: Fit) -> float:

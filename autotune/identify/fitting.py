@@ -12,14 +12,14 @@ import numpy as np
 
 from autotune.core.arrays import Floats
 from autotune.core.models import Model
+from autotune.core.result import Excitation
 from autotune.identify.descent import descend
-from autotune.identify.noise import NOISE_BOUNDS, WHITE, Noise, Whitener, correlation_time
+from autotune.identify.noise import WHITE, Noise, Whitener, correlation_time
 from autotune.identify.record import Record
 from autotune.identify.shapes import Shape
 
 # No measurement is finer than this share of the PV's swing, so a noiseless log has a cost too.
 _FINEST_ERROR = 1e-5
-_NOISE_STRIDES = np.array([3.0, 1.5, 0.3])
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,8 @@ class Problem:
     noise: Noise = WHITE
     settled: bool = True
     """The plant was at rest when each stretch began."""
+
+    least_damping: float = 0.05
 
     @cached_property
     def whiten(self) -> Whitener:
@@ -44,9 +46,11 @@ class Problem:
 
     def bounds(self, shape: Shape) -> tuple[Floats, Floats]:
         span = self.record.span
+        # Switching excites one frequency, at which a resonance can imitate any plant.
+        switched = self.record.kinds == {Excitation.ON_OFF}
         return (
-            Shape(shape.kind, 0.0, 0.05, 0.05).vector(),
-            Shape(shape.kind, 0.8 * span, 20 * span, 30.0).vector(),
+            Shape(shape.kind, 0.0, 0.05, 1.0 if switched else self.least_damping).vector(),
+            Shape(shape.kind, min(0.8 * span, self.record.longest_delay), 20 * span, 30.0).vector(),
         )
 
     def nuisances(self, shape: Shape) -> list[Floats]:
@@ -71,6 +75,7 @@ class Problem:
         pv, response = self.cleaned(shape, self.record.respond(shape))
         if gain is None:
             gain = float(pv @ response / (response @ response + 1e-24))
+            gain = 0.0 if gain * self.record.sign < 0 else gain
         return gain, pv - gain * response
 
     def cost(self, errors: Floats) -> float:
@@ -90,12 +95,22 @@ class Fit:
 
     @property
     def model(self) -> Model:
-        return self.problem.record.model(self.shape, self.gain or 1e-12)
+        return self.problem.record.model(
+            self.shape, self.gain or math.copysign(1e-12, self.problem.record.sign)
+        )
 
     @cached_property
     def unknowns(self) -> int:
-        nuisances = len(self.problem.nuisances(self.shape))
-        return 1 + self.shape.size + nuisances * int(self.problem.record.has_lead_in.sum())
+        return 1 + self.shape.size + self._nuisances * int(self.problem.record.has_lead_in.sum())
+
+    @cached_property
+    def terms(self) -> int:
+        """The unknowns, counting a nuisance once however many stretches have it."""
+        return min(self.unknowns, 1 + self.shape.size + self._nuisances)
+
+    @cached_property
+    def _nuisances(self) -> int:
+        return len(self.problem.nuisances(self.shape))
 
     @cached_property
     def misfit(self) -> float:
@@ -149,12 +164,13 @@ def fit_shape_and_noise(problem: Problem, start: Shape) -> Fit:
         known = problems.setdefault(noise, replace(problem, noise=noise))
         return known, Shape.from_vector(start.kind, point)
 
-    low, high = map(np.concatenate, zip(problem.bounds(start), NOISE_BOUNDS, strict=True))
+    boxes = (*problem.bounds(start), shape_strides(start)), problem.noise.search_box()
+    low, high, strides = map(np.concatenate, zip(*boxes, strict=True))
     point, _ = descend(
         lambda point: Problem.solve(*unpack(point))[1],
         np.concatenate([start.vector(), problem.noise.vector()]),
         (low, high),
-        strides=np.concatenate([shape_strides(start), _NOISE_STRIDES]),
+        strides=strides,
         tolerance=5 * problem.tolerance,
     )
     best, shape = unpack(point)
@@ -172,13 +188,15 @@ def fit_noise(record: Record, values: Floats, *, trend: bool = False) -> tuple[N
         return np.asarray(record.remove(whitened, [ramp])[0])
 
     problem = Problem(record)
+    second = 0.0 if record.kinds == {Excitation.OP_MOVES} else 1.0
     starts = [
-        Noise(math.exp(drift), smoothing, colour).vector()
+        Noise(math.exp(drift), smoothing, colour, second).vector()
         for drift in (-9, -5, -1, 3, 7)
         for smoothing, colour in ((0.5, 0.0), (15.0, 0.0), (15.0, 0.7))
     ]
     start = min(starts, key=lambda point: problem.cost(residual(point)))
+    low, high, strides = Noise.from_vector(start).search_box()
     point, errors = descend(
-        residual, start, NOISE_BOUNDS, strides=_NOISE_STRIDES, tolerance=10 * problem.tolerance
+        residual, start, (low, high), strides=strides, tolerance=10 * problem.tolerance
     )
     return Noise.from_vector(point), problem.cost(errors)

@@ -25,12 +25,12 @@ def first_guesses(problem: Problem, kind: str) -> list[Shape]:
         match = responses @ pv
         explained = match**2 / (np.einsum("ij,ij->i", responses, responses) + 1e-12)
         costs = pv @ pv - explained
-        for rising in (True, False):
+        for rising in (record.sign > 0,) if record.sign else (True, False):
             signed = np.where((match > 0) == rising, costs, np.inf)
             at = int(signed.argmin())
             if signed[at] < best.get(rising, (np.inf,))[0]:
                 best[rising] = signed[at], shape._replace(delay=float(delays[at]))
-    return [shape for _, shape in sorted(best.values())]
+    return [shape for _, shape in sorted(best.values())] or [Shape(kind, 1.0)]
 
 
 def _undelayed_shapes(kind: str, span: float) -> Iterator[Shape]:
@@ -44,7 +44,7 @@ def _undelayed_shapes(kind: str, span: float) -> Iterator[Shape]:
 
 
 def _delays(record: Record) -> Indices:
-    longest = max(0.6 * record.span, 2)
+    longest = max(min(0.6 * record.span, record.longest_delay), 2)
     geometric = _DELAY_RATIO ** np.arange(np.log(longest) / np.log(_DELAY_RATIO))
     return np.unique(np.round([0, *geometric, _echo(record, int(longest))])).astype(np.intp)
 

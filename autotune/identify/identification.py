@@ -1,24 +1,30 @@
-"""The steps from a log to a model."""
+"""The steps from a surveyed log to a model."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from autotune.core.errors import Inconclusive
-from autotune.core.findings import Code, Finding
-from autotune.core.log import Log, Mode
+from autotune.core.findings import Finding
+from autotune.core.log import Log
 from autotune.core.models import Model
-from autotune.core.options import FitOptions
-from autotune.core.result import Window
-from autotune.identify.cleaning import noise_level, without_spikes
+from autotune.core.result import LeftOut, Window
+from autotune.identify.agreement import dispute
+from autotune.identify.cleaning import noise_level
 from autotune.identify.estimation import estimate, unexplained
+from autotune.identify.mining import Survey
+from autotune.identify.mining.shortfall import setpoint_test, shortfall
 from autotune.identify.moves import move_gains
 from autotune.identify.plausible import plausible_models
 from autotune.identify.profiles import extremes, intervals
 from autotune.identify.record import Stretch, make_record
-from autotune.identify.shapes import Shape
-from autotune.identify.stretches import manual_stretches
-from autotune.identify.verdict import cautions, require_precision, require_response
+from autotune.identify.verdict import (
+    STEP_AGAIN,
+    cautions,
+    require_free_valve,
+    require_precision,
+    require_response,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,61 +34,56 @@ class Identified:
     plausible: tuple[Model, ...]
     """Other models that the log cannot rule out."""
     windows: tuple[Window, ...]
+    left_out: tuple[LeftOut, ...]
     pv_noise: float
     unexplained: float
     warnings: tuple[Finding, ...]
 
 
-def identify(log: Log, options: FitOptions) -> Identified:
+def identify(survey: Survey, kind: str = "auto") -> Identified:
     """Raises `Inconclusive` where the log supports no model."""
-    log, spikes = without_spikes(log)
-    stretches = manual_stretches(log)
-    _require_manual(log, options)
-    found = estimate(log, stretches)
+    log = survey.log
+    if not survey.stretches:
+        reason = shortfall(survey)
+        raise Inconclusive(reason.code, reason.message)
+    found = estimate(log, survey.stretches)
+    require_free_valve(found)
+    disputed = dispute(log, found.stretches, found.likeliest.best())
+    if disputed:
+        found = estimate(log, disputed.kept)
     contest = found.contest
-    chosen = contest.best(None if options.model == "auto" else options.model)
-    moves = move_gains(found.likeliest.best(contest.best().shape.kind))
-    require_response(found, chosen, moves)
+    chosen = contest.best(None if kind == "auto" else kind)
+    # A controller's moves run into one another; its windows were compared above.
+    moves = [] if found.closed else move_gains(found.likeliest.best(contest.best().shape.kind))
+    remedy = setpoint_test(survey) if found.closed else STEP_AGAIN
+    require_response(found, chosen, moves, remedy)
 
     ends = extremes(chosen, contest.highest_cost(chosen), chosen.model.parameters)
     plausible = plausible_models(found, chosen, ends, moves)
-    require_precision(chosen.model, plausible, log.dt)
+    require_precision(chosen.model, plausible, log.dt, remedy)
 
     warnings = list(cautions(found, chosen, moves))
-    if spikes:
-        warnings.append(Finding(Code.SPIKES, f"Spikes in the PV were left out: {spikes}."))
+    if disputed:
+        plausible += disputed.still_plausible
+        warnings.insert(0, disputed.finding)
     return Identified(
         model=chosen.model,
         intervals=intervals(chosen.model, ends),
         plausible=tuple(plausible),
         windows=tuple(
-            Window(start=float(log.time[s.first]), end=float(log.time[s.stop - 1]))
-            for s in stretches
+            Window(start=float(log.time[s.first]), end=float(log.time[s.stop - 1]), kind=s.kind)
+            for s in found.stretches
         ),
-        pv_noise=_pv_noise(log, stretches, chosen.model),
+        left_out=survey.left_out(found.stretches, disputed.dropped if disputed else []),
+        pv_noise=_pv_noise(log, found.stretches, chosen.model),
         unexplained=unexplained(chosen),
         warnings=tuple(warnings),
     )
 
 
-def _require_manual(log: Log, options: FitOptions) -> None:
-    if options.loop == "open":
-        return
-    moving = np.abs(np.diff(log.op)) > 0
-    automatic = (
-        log.mode is not None and np.isin(log.mode[1:][moving], (Mode.AUTO, Mode.CASCADE)).any()
-    )
-    if options.loop == "closed" or automatic or (moving.sum() > 30 and moving.mean() > 0.6):
-        raise Inconclusive(
-            Code.CLOSED_LOOP,
-            "A controller seems to be moving the OP, and a fit would find the controller, not the "
-            "plant. Step the OP in manual; if this log is such a test, give --loop open.",
-        )
-
-
 def _pv_noise(log: Log, stretches: list[Stretch], model: Model) -> float:
     """Measured at the log's own rate, where the controller meets it."""
-    record = make_record(log, stretches, 1)
-    response = record.respond(Shape.from_model(model, record.step)) * record.op_scale
-    pv = record.pv * record.pv_scale
-    return noise_level(pv, pv - response * model.gain * (record.step if model.integrating else 1))
+    samples = max(stretch.duration(log) for stretch in stretches) / log.dt
+    record = make_record(log, stretches, int(np.ceil(samples / 200_000)))
+    shape, gain = record.scaled(model)
+    return record.pv_scale * noise_level(record.pv, record.pv - gain * record.respond(shape))

@@ -38,7 +38,8 @@ def move_gains(fit: Fit) -> list[MoveGain]:
     """One for each move, or for each group of moves where they are many. They share one shape."""
     problem, record, kind = fit.problem, fit.problem.record, fit.shape.kind
     changes = np.diff(record.op, prepend=0.0)
-    groups = _groups(changes)
+    by_stretch = np.arange(len(changes))[:, None] * np.ones(changes.shape, int)
+    groups = by_stretch if len(changes) > 1 else _groups(changes)
     ops = [np.cumsum(changes * (groups == group), axis=1) + 1e-30 for group in np.unique(groups)]
 
     def solve(shape: Shape) -> tuple[Floats, Floats, Floats]:

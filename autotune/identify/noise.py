@@ -2,7 +2,7 @@
 
 The disturbance is white noise plus a smoothed random walk (the load), both seen through the
 sensor's own filter. Undoing the filter, differencing, and undoing the smoothing leaves a
-covariance with five bands at any spacing of the samples. Its Cholesky factor gives the error of
+covariance with a few bands at any spacing of the samples. Its Cholesky factor gives the error of
 predicting each sample from those before it, which a controller cannot have acted on.
 """
 
@@ -23,20 +23,39 @@ class Noise(NamedTuple):
     """The lag through which the load reaches the PV, in steps."""
     colour: float
     """The correlation that the sensor's filter leaves between neighbouring samples."""
+    second_smoothing: float = 0.0
+    """A further lag. In closed loop a rough noise model biases the plant, so it is worth having."""
 
     @classmethod
     def from_vector(cls, vector: Floats) -> "Noise":
-        drift, smoothing, colour = vector.tolist()
-        return cls(math.exp(drift), math.exp(smoothing), colour)
+        drift, smoothing, colour, *second = vector.tolist()
+        return cls(math.exp(drift), math.exp(smoothing), colour, *map(math.exp, second))
+
+    @property
+    def blur(self) -> float:
+        """Within about how many steps a change of load can be placed."""
+        return float((2 * self.smoothing / max(self.drift, 1e-4) * (1 + self.smoothing)) ** 0.25)
+
+    def movable(self) -> "Noise":
+        """With a little drift at least, from which a search can move."""
+        return self._replace(drift=max(self.drift, 1e-4))
+
+    def search_box(self) -> tuple[Floats, Floats, Floats]:
+        """The least and the most of each entry of the vector, and its longest stride."""
+        size = len(self.vector())
+        strides = np.array([3.0, 1.5, 0.3, 1.5])
+        return _LEAST.vector()[:size], _MOST.vector()[:size], strides[:size]
 
     def vector(self) -> Floats:
-        return np.array([math.log(self.drift), math.log(self.smoothing), self.colour])
+        second = [math.log(self.second_smoothing)] if self.second_smoothing else []
+        return np.array([math.log(self.drift), math.log(self.smoothing), self.colour, *second])
 
 
 WHITE = Noise(0.0, 1.0, 0.0)
 """No disturbance but white noise: a fit under it is a free-running one."""
 
-NOISE_BOUNDS = (Noise(1e-9, 0.2, 0.0).vector(), Noise(1e7, 300.0, 0.95).vector())
+_LEAST, _MOST = Noise(1e-9, 0.2, 0.0, 0.2), Noise(1e7, 300.0, 0.95, 40.0)
+_UPSET_VARIANCE = 300.0
 
 
 class Whitener:
@@ -55,20 +74,16 @@ class Whitener:
         memory = np.zeros(len(gap)) if self._memory is None else self._memory
         variance = (1 + memory) / (1 - memory) / record.count
 
-        rate = follows / gap
         carried = np.exp(-gap / noise.smoothing) * follows * _earlier(follows) * (noise.drift > 0)
-        now, second = rate, carried * _earlier(rate)
-        first = -now - second
-        self._taps = now, first, second
-
+        self._taps = _undo_lag([follows / gap, -follows / gap], carried)
         load = noise.drift * (1 - carried**2) / (gap + 2 * noise.smoothing)
-        one_back = _earlier(variance)
-        two_back = _earlier(one_back)
-        bands = np.zeros((3, len(gap)), order="F")
-        bands[0] = now**2 * variance + first**2 * one_back + second**2 * two_back
+        load *= np.where(record.upset, _UPSET_VARIANCE, 1.0)
+        if noise.second_smoothing:
+            carried = np.exp(-gap / noise.second_smoothing) * follows * (_earlier(carried) > 0)
+            self._taps, load = _undo_lag(self._taps, carried), load * (1 - carried) ** 2
+
+        bands = _covariance_bands(self._taps, variance)
         bands[0] += np.where(follows, load, 1.0) + 1e-13 * bands[0]
-        bands[1, :-1] = (first * _earlier(now) * one_back + second * _earlier(first) * two_back)[1:]
-        bands[2, :-2] = second[2:] * now[:-2] * variance[:-2]
         self._factor = lapack.dpbtrf(bands, lower=1, overwrite_ab=1)[0]
 
         spreads = self._factor[0] * (1 - memory) * gap
@@ -79,12 +94,33 @@ class Whitener:
             unfiltered = rows.copy()
             unfiltered[:, 1:] -= self._memory[1:] * rows[:, :-1]
             rows = unfiltered / (1 - self._memory)
-        now, first, second = self._taps
-        banded = now * rows
-        banded[:, 1:] += first[1:] * rows[:, :-1]
-        banded[:, 2:] += second[2:] * rows[:, :-2]
+        banded = self._taps[0] * rows
+        for back, tap in enumerate(self._taps[1:], 1):
+            banded[:, back:] += tap[back:] * rows[:, :-back]
         errors = lapack.dtbtrs(self._factor, banded.T, uplo="L", overwrite_b=1)[0]
         return np.asarray(errors.T * self._scale)
+
+    def load_changes(self, errors: Floats) -> Floats:
+        """In proportion to the likeliest change of load at each sample, given all the errors."""
+        return np.asarray(lapack.dtbtrs(self._factor, errors.T, uplo="L", trans="T")[0].T)
+
+
+def _undo_lag(taps: list[Floats], carried: Floats) -> list[Floats]:
+    """Tap n weighs the sample n back. The result also takes away a share of the last output."""
+    shifted = [-carried * _earlier(tap) for tap in taps]
+    return [taps[0], *(a + b for a, b in zip(taps[1:], shifted, strict=False)), shifted[-1]]
+
+
+def _covariance_bands(taps: list[Floats], variance: Floats) -> Floats:
+    """Of independent values after these taps, in LAPACK's lower banded form."""
+    size = len(variance)
+    bands = np.zeros((len(taps), size), order="F")
+    for back, tap in enumerate(taps):
+        weighted = tap * variance
+        for band in range(min(len(taps) - back, size)):
+            bands[band, : size - band] += taps[back + band][band:] * weighted[: size - band]
+        variance = _earlier(variance)
+    return bands
 
 
 def _earlier(values: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Stretches of a log, scaled and laid on an even grid, ready to fit."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,9 @@ import numpy as np
 from autotune.core.arrays import Bools, Floats, Indices
 from autotune.core.log import Log
 from autotune.core.models import Model
+from autotune.core.result import Excitation
 from autotune.identify.shapes import Shape
+from autotune.identify.views import controller_action
 
 # A move shows which part of the PV's motion is its own only if enough of the log comes before it.
 _LEAD_IN_SHARE = 0.05
@@ -27,8 +30,14 @@ class Stretch:
     """The steady OP before the stretch, where it is not the first row's."""
     warm_up: int = 0
     """How many earlier rows of the OP run through the model, with no PV fitted."""
-    closed: bool = False
-    """A controller moved the OP."""
+    kind: Excitation = Excitation.OP_MOVES
+    longest_delay: float = math.inf
+    """In seconds. A longer one would credit the OP with a later upset."""
+
+    @property
+    def closed(self) -> bool:
+        """A controller moved the OP."""
+        return self.kind is not Excitation.OP_MOVES
 
     @property
     def rows(self) -> slice:
@@ -56,6 +65,12 @@ class Record:
     """The index of each stretch's first PV sample."""
     has_lead_in: Bools
     """For each stretch: it can tell a start that had not settled from the response."""
+    upset: Bools
+    """The PV samples at which the load jumps."""
+    sign: int
+    """The plant's, where a controller gives it away; otherwise 0."""
+    longest_delay: float
+    kinds: frozenset[Excitation]
     op_scale: float
     pv_scale: float
 
@@ -97,6 +112,11 @@ class Record:
         """The model in the log's own units."""
         return shape.model(gain * self.pv_scale / self.op_scale, self.step)
 
+    def scaled(self, model: Model) -> tuple[Shape, float]:
+        """The shape and gain that `model` has in this record's units."""
+        gain = model.gain * self.op_scale / self.pv_scale
+        return Shape.from_model(model, self.step), gain * (self.step if model.integrating else 1)
+
     def sums(self, values: Floats) -> Floats:
         """The sum over each stretch, along the last axis."""
         return np.add.reduceat(values, self.firsts, axis=-1)
@@ -129,8 +149,20 @@ def make_record(log: Log, stretches: Sequence[Stretch], block: int) -> Record:
         count=np.concatenate(counts),
         firsts=np.cumsum([0, *map(len, pvs[:-1])]),
         has_lead_in=np.array([_has_lead_in(log, stretch) for stretch in stretches]),
+        upset=np.zeros(len(pv), bool),
+        sign=int(np.sign(sum(_action(log, s) for s in stretches if s.closed))),
+        longest_delay=min(stretch.longest_delay for stretch in stretches) / (block * log.dt),
+        kinds=frozenset(stretch.kind for stretch in stretches),
         op_scale=op_scale,
         pv_scale=pv_scale,
+    )
+
+
+def _action(log: Log, stretch: Stretch) -> float:
+    rows = stretch.first + np.flatnonzero(np.isfinite(log.pv[stretch.rows]))
+    sp = None if log.sp is None else log.sp[rows]
+    return controller_action(
+        log.op[rows], log.pv[rows], sp, switch=stretch.kind is Excitation.ON_OFF
     )
 
 
@@ -158,7 +190,7 @@ def _averaged_pv(log: Log, stretch: Stretch, block: int) -> tuple[Floats, Floats
 
 
 def _has_lead_in(log: Log, stretch: Stretch) -> bool:
-    if stretch.closed or (stretch.first > 0 and stretch.op_before is None):
+    if stretch.warm_up or (stretch.first > 0 and stretch.op_before is None):
         return True
     time, op = log.time[stretch.rows], log.op[stretch.rows]
     travel = np.abs(np.diff(op, prepend=op[0] if stretch.op_before is None else stretch.op_before))

@@ -11,10 +11,12 @@ from autotune.identify.fitting import Fit, Problem, fit_noise, fit_shape, fit_sh
 from autotune.identify.guesses import first_guesses
 from autotune.identify.record import Record
 from autotune.identify.shapes import Shape
+from autotune.identify.upsets import with_upsets
 
 # On the scale of twice the log likelihood.
 _WORTH_A_REFIT = 3.0
 _WORTH_A_NOISE_MODEL = 6.0
+_UPSET_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,10 @@ class Contest:
 
     def score(self, fit: Fit) -> float:
         """The Bayesian information criterion: less is better."""
-        return self.deviance(fit.cost) + fit.unknowns * math.log(max(self.independent_samples, 20))
+        # Further stretches repeat each nuisance, and that must not tell against a kind's own form.
+        repeats = fit.unknowns - fit.terms
+        penalty = fit.terms * math.log(max(self.independent_samples, 20)) + 2 * repeats
+        return self.deviance(fit.cost) + penalty
 
     def best(self, kind: str | None = None) -> Fit:
         return min((fit for fit in self.fits if kind in (None, fit.shape.kind)), key=self.score)
@@ -63,13 +68,20 @@ def has_drift(contest: Contest) -> bool:
     return fit.problem.samples * math.log(fit.cost / cost) > _WORTH_A_NOISE_MODEL
 
 
-def predicting(first: Contest) -> Contest:
+def predicting(first: Contest, hints: Sequence[Shape] = ()) -> Contest:
     """Minimises the error of predicting the PV. Right under a moving load, or in closed loop."""
     record = first.closest.problem.record
     problem = Problem(record, fit_noise(record, first.closest.free_run()[1])[0])
-    hints = [fit.shape for fit in first.fits]
+    hints = [*(fit.shape for fit in first.fits), *hints]
     kinds = dict.fromkeys(hint.kind for hint in hints)
     fits = [fit_shape_and_noise(problem, _start(problem, kind, hints)) for kind in kinds]
+    for _ in range(_UPSET_ROUNDS):
+        closest = Contest(tuple(fits)).closest
+        if (upset := with_upsets(closest)) is None:
+            break
+        calmer = fit_shape_and_noise(replace(closest.problem, record=upset), closest.shape).problem
+        starts = [_start(calmer, fit.shape.kind, [fit.shape]) for fit in fits]
+        fits = [fit_shape_and_noise(calmer, start) for start in starts]
     # The noise has local minima too, and a kind must not lose merely for being stuck in one.
     likeliest = Contest(tuple(fits)).closest.problem
     for index, fit in enumerate(fits):

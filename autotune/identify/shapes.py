@@ -13,6 +13,11 @@ from autotune.core.models import KINDS, Model
 _PARAMETER_COUNT = {"iptd": 1, "fopdt": 2, "ifopdt": 2, "sopdt": 3}
 
 
+def _least_log_damping(log_tau: float) -> float:
+    """A resonance that the samples are too slow to show is never assumed."""
+    return min(0.0, -3 * (log_tau - math.log(0.6)))
+
+
 class Shape(NamedTuple):
     kind: str
     delay: float
@@ -22,6 +27,8 @@ class Shape(NamedTuple):
     @classmethod
     def from_vector(cls, kind: str, vector: Floats) -> "Shape":
         delay, *logs = vector[: _PARAMETER_COUNT[kind]].tolist()
+        if kind == "sopdt":
+            logs[1] = max(logs[1], _least_log_damping(logs[0]))
         return cls(kind, delay, *map(math.exp, logs))
 
     @classmethod

@@ -36,6 +36,12 @@ def gains_to_use(gains: Candidate, log: Log | None) -> str:
     return "    ".join(terms)
 
 
+def gains_in_service(gains: Candidate) -> str:
+    integral = "no integral" if gains.ti is None else f"ti {figure(gains.ti)} s"
+    derivative = f", td {figure(gains.td)} s" if gains.td else ""
+    return f"Today kp is {figure(gains.kp)}, {integral}{derivative}"
+
+
 def form(gains: Candidate) -> str:
     terms = ["1"]
     if gains.ti is not None:

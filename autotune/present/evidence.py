@@ -1,14 +1,22 @@
 """What the advice rests on, in words: the model, and how the log was read."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from autotune.core.limits import Limits
 from autotune.core.log import Log
 from autotune.core.models import Model
-from autotune.core.result import Window
+from autotune.core.result import Excitation, LeftOut, Window, in_automatic
 from autotune.present.advice import unit_ratio
 from autotune.present.numbers import estimate, figure, short
 
+_EXCITATIONS = {
+    Excitation.OP_MOVES: "OP moves",
+    Excitation.SP_MOVES: "SP moves",
+    Excitation.CASCADE: "cascade",
+    Excitation.ON_OFF: "on-off switching",
+}
+_MOST_LISTED = 4
 _KINDS = {
     "iptd": "Integrator with delay",
     "fopdt": "First order with delay",
@@ -17,11 +25,13 @@ _KINDS = {
 }
 
 
-def model_summary(model: Model, unexplained: float | None) -> str:
+def model_summary(model: Model, unexplained: float | None, windows: Sequence[Window] = ()) -> str:
     name = f"{_KINDS[model.kind]} ({model.kind})"
     if unexplained is None:
         return name
     percent = "under 0.1" if unexplained < 0.001 else figure(100 * unexplained, 2)
+    if in_automatic(windows):
+        return f"{name}; loads add {percent} % to its response"
     return f"{name}, {percent} % unexplained"
 
 
@@ -54,17 +64,33 @@ def columns(log: Log) -> str:
     )
 
 
-def timing(log: Log, windows: Sequence[Window]) -> str:
+def timing(log: Log) -> str:
     how = log.units.get("time", "seconds")
     origin = (
         f'"{log.columns["time"]}", read as {how}' if "time" in log.columns else how.capitalize()
     )
-    text = f"{origin}; {short(float(log.time[-1]))} s long, sampled every {short(log.dt)} s"
-    if len(windows) > 1:
-        return f"{text}; {len(windows)} stretches were fitted"
-    if windows and windows[0].end - windows[0].start < 0.99 * log.time[-1]:
-        return f"{text}; fitted from {short(windows[0].start)} to {short(windows[0].end)} s"
-    return text
+    return f"{origin}; {short(float(log.time[-1]))} s long, sampled every {short(log.dt)} s"
+
+
+def is_whole_test(windows: Sequence[Window], log: Log) -> bool:
+    return not in_automatic(windows) and windows[0].end - windows[0].start >= 0.99 * log.time[-1]
+
+
+def used(windows: Sequence[Window]) -> str:
+    kinds = ", ".join(dict.fromkeys(_EXCITATIONS[window.kind] for window in windows))
+    spans = [f"{short(window.start)} to {short(window.end)}" for window in windows[-_MOST_LISTED:]]
+    earlier = len(windows) - len(spans)
+    return f"{kinds}: {', '.join(spans)} s" + (f", and {earlier} earlier" if earlier else "")
+
+
+def left_out(parts: Sequence[LeftOut], log: Log) -> str:
+    totals: defaultdict[str, float] = defaultdict(float)
+    for part in parts:
+        totals[part.message] += 100 * (part.end - part.start) / float(log.time[-1])
+    shares = sorted(totals.items(), key=lambda item: -item[1])
+    return "; ".join(
+        f"{why} ({'under 1' if share < 1 else round(share)} %)" for why, share in shares
+    )
 
 
 def scan(limits: Limits) -> str:

@@ -33,6 +33,7 @@ def to_record(result: Result) -> dict[str, Any]:
         "candidates": result.candidates,
         "recommendation": result.recommendation,
         "current": result.current,
+        "comparison": result.comparison,
         "diagnosis": result.diagnosis,
         "vendor": None,
     }
@@ -47,6 +48,7 @@ def _data(result: Result) -> dict[str, object]:
         "start": log.start.isoformat() if log and log.start else None,
         "dt": log.dt if log else None,
         "windows": result.windows,
+        "left_out": result.left_out,
     }
 
 

@@ -50,6 +50,7 @@ def _advice(result: Result, gains: Candidate) -> Iterable[Row]:
         )
     yield "Form", _text(advice.form(gains))
     yield "Direction", _text(advice.direction(gains))
+    yield from _today(result)
     yield "Margins", _text(advice.margins(gains))
     if not broken:
         yield "Limit", _text(advice.binding_limit(gains, result.limits))
@@ -57,17 +58,28 @@ def _advice(result: Result, gains: Candidate) -> Iterable[Row]:
 
 def _refusal(result: Result) -> Iterable[Row]:
     yield "Why", Group(*(_text(reason.message) for reason in result.reasons))
+    yield from _today(result)
+
+
+def _today(result: Result) -> Iterable[Row]:
+    if result.current is not None:
+        verdict = f" {result.comparison.message}" if result.comparison else ""
+        yield "In service", _text(f"{advice.gains_in_service(result.current)}.{verdict}")
 
 
 def _evidence(result: Result) -> Iterable[Row]:
     if result.model is not None:
         trusted = result.recommendation is not None or result.log is None
-        summary = evidence.model_summary(result.model, result.unexplained)
+        summary = evidence.model_summary(result.model, result.unexplained, result.windows)
         parameters = evidence.parameters(result.model, result.intervals, result.log)
         yield "Model" if trusted else "Best fit", Group(*map(_text, [summary, *parameters]))
     if result.log is not None:
         yield "Columns", _text(evidence.columns(result.log))
-        yield "Time", _text(evidence.timing(result.log, result.windows))
+        yield "Time", _text(evidence.timing(result.log))
+        if result.windows and not evidence.is_whole_test(result.windows, result.log):
+            yield "Fitted", _text(evidence.used(result.windows))
+        if any(result.windows or part.code is not Code.QUIET for part in result.left_out):
+            yield "Left out", _text(evidence.left_out(result.left_out, result.log))
     if result.limits is not None and result.recommendation is not None:
         yield "Scan", _text(evidence.scan(result.limits))
 

@@ -2,8 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from autotune import FOPDT
+from autotune.core.result import Excitation
+from autotune.identify.fitting import fit_noise
 from autotune.identify.noise import WHITE, Noise, Whitener, correlation_time
 from autotune.identify.record import Stretch, make_record
 from tests.simulated import step_test, steps, wander
@@ -45,3 +48,14 @@ def test_a_prediction_error_never_depends_on_a_later_sample():
 def test_correlation_time_of_known_processes():
     assert correlation_time(np.random.default_rng(0).normal(size=5000)) == pytest.approx(1, abs=0.1)
     assert correlation_time(wander(50_000, 10, 1, seed=0)) == pytest.approx(20, rel=0.15)
+
+
+def test_whitening_undoes_both_lags_of_a_load():
+    size, first, second = 20_000, np.exp(-1 / 20), np.exp(-1 / 5)
+    rng = np.random.default_rng(0)
+    rate = lfilter([np.sqrt(3 * (1 - first**2) / 41)], [1, -first], rng.normal(size=size))
+    pv = np.cumsum(lfilter([1 - second], [1, -second], rate)) + rng.normal(size=size)
+    log = replace(step_test(FOPDT(gain=1, delay=1, tau=5), steps(size, (10, 1))), pv=pv)
+    record = make_record(log, [Stretch(first=0, stop=size)], 1)
+    noise, _ = fit_noise(replace(record, kinds=frozenset({Excitation.SP_MOVES})), record.pv)
+    assert noise == pytest.approx((3, 20, 0, 5), rel=0.3, abs=0.03)

@@ -31,7 +31,8 @@ def test_the_model_and_the_data(result):
         "units": {"time": "dates", "pv": "°C", "op": "%"},
         "start": "2026-03-14T08:00:00+00:00",
         "dt": 1.0,
-        "windows": [{"start": 0.0, "end": 899.0}],
+        "windows": [{"start": 0.0, "end": 899.0, "kind": "op_moves"}],
+        "left_out": [],
     }
     assert record["limits"]["scan"] == 1.0
     assert record["limits"]["ms_plausible"] == pytest.approx(result.limits.plausible_ms)
@@ -60,14 +61,27 @@ def test_an_error_has_every_key(result):
         "status": "error",
         "reasons": [{"code": "unreadable", "message": "No such file."}],
         "warnings": [],
-        "data": {"columns": {}, "units": {}, "start": None, "dt": None, "windows": []},
+        "data": {
+            "columns": {},
+            "units": {},
+            "start": None,
+            "dt": None,
+            "windows": [],
+            "left_out": [],
+        },
         "model": None,
         "controller": "pi",
         "limits": None,
         "candidates": [],
         "recommendation": None,
         "current": None,
-        "diagnosis": {"oscillation": None, "stiction": "unknown"},
+        "comparison": None,
+        "diagnosis": {
+            "oscillation": None,
+            "stiction": "unknown",
+            "stiction_band": None,
+            "saturation": None,
+        },
         "vendor": None,
     }
 

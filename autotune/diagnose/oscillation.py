@@ -1,0 +1,66 @@
+"""A regular oscillation, from the zero crossings of the autocorrelation.
+
+It is regular when the mean of the periods between them exceeds three of their standard deviations
+(Thornhill, Huang and Zhang, 2003).
+"""
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.ndimage import uniform_filter1d
+
+from autotune.core.arrays import Floats
+from autotune.identify.views import View
+
+_FEWEST_CYCLES = 4
+_CROSSINGS = 9
+_LEAST_CORRELATION = 0.3
+_SAMPLES = 4_000
+
+
+def oscillation_period(seen: View) -> float | None:
+    """In seconds. A long log is searched over ever longer spans, each ending with the log."""
+    block = 1
+    while True:
+        part = seen[-_SAMPLES * block :].averaged(block)
+        if period := _period_of(part):
+            return period * part.step
+        if _SAMPLES * block >= len(seen):
+            return None
+        block *= 6
+
+
+def _period_of(seen: View) -> float | None:
+    error = seen.pv if seen.sp is None else seen.pv - seen.sp
+    # Slow drift hides the crossings, so ever more of it is taken out.
+    for width in (len(error), len(error) // 6, len(error) // 24):
+        period = _regular_period(error - uniform_filter1d(error, max(width, 1), mode="reflect"))
+        if period and period < 0.7 * width and not _driven(seen, period):
+            return period
+    return None
+
+
+def _driven(seen: View, period: float) -> bool:
+    """SP steps at regular times repeat the error, although the loop is calm."""
+    steps = 0 if seen.sp is None else np.count_nonzero(np.diff(seen.sp))
+    return 0.8 < steps / (len(seen) / period) < 4.5
+
+
+def _regular_period(values: Floats) -> float | None:
+    size = len(values)
+    if size < 8 * _FEWEST_CYCLES or np.ptp(values) == 0:
+        return None
+    padded = next_fast_len(2 * size)
+    covariance = irfft(np.abs(rfft(values - values.mean(), padded)) ** 2, padded)[: size * 3 // 4]
+    before = np.flatnonzero(np.diff(covariance > 0))[:_CROSSINGS]
+    if len(before) < 6:
+        return None
+    crossings = before + covariance[before] / (covariance[before] - covariance[before + 1])
+    periods = 2 * np.diff(crossings)
+    period = float(periods.mean())
+    if period < 3 or period * _FEWEST_CYCLES > size or period < 3 * periods.std():
+        return None
+    # White noise adds to the covariance at lag 0 alone, so a slow cycle is held against lag 1.
+    power = max(covariance[1], 0.2 * covariance[0]) if period > 10 else covariance[0]
+    echoes = [covariance[before[i] : before[i + 1] + 1].max() for i in (1, 3)]
+    lasts = echoes[0] > _LEAST_CORRELATION * power and echoes[1] > _LEAST_CORRELATION / 2 * power
+    return period if lasts else None

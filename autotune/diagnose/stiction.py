@@ -1,0 +1,107 @@
+"""Whether the valve sticks.
+
+Most sticky valves show no regular cycle: the OP travels while the PV stays, and then the PV jumps.
+Behind a slow plant that pattern is smoothed away, and a limit cycle is what remains.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from autotune.diagnose.stick_slip import band_in_cycle
+from autotune.identify.views import View, spread
+
+_POINTS = 150
+_LEAST_TRAVEL, _PLAIN_TRAVEL = 0.25, 0.45
+"""Shares of the OP's whole travel."""
+_STRAIGHT = 0.06
+_OVERDONE = 2.2
+_FLAT = 2.0
+"""In standard deviations of the PV's noise."""
+_CLEAR, _PLAIN, _GLARING = 4.5, 9.5, 15.0
+_CYCLES = 10
+
+
+class _Stall(NamedTuple):
+    clarity: float
+    """The PV's quickest jump over its unrest in the stall, times the share of the OP's travel."""
+    share: float
+    """Of the OP's whole travel."""
+    points: tuple[int, ...]
+    rising: bool
+    flat: bool
+    overdone: float
+    """The OP's travel, over what the error called for."""
+
+
+def stiction_band(seen: View, period: float | None, sign: int) -> float | None:
+    """How far the OP travels while the valve stays put, or None where no stiction shows."""
+    if period:
+        cycles = seen[-round(_CYCLES * period / seen.step) :]
+        if band := band_in_cycle(cycles, period, sign) or _band_in_stalls(cycles):
+            return band
+    # A stall must fill a good part of what is looked at, so a long log is looked at in parts too.
+    size = len(seen)
+    while size >= 2 * _POINTS or size == len(seen):
+        parts = [seen[stop - size : stop] for stop in range(len(seen), size - 1, -size)][:12]
+        bands = [band for part in parts if (band := _band_in_stalls(part))]
+        if len(bands) > len(parts) / 2:
+            return float(np.median(bands))
+        size //= 5
+    return None
+
+
+def _band_in_stalls(seen: View) -> float | None:
+    """A load may cancel the OP's travel once by chance, but hardly both ways, or three times."""
+    stalls = sorted(s for s in _stalls(seen) if s.flat or s.clarity > _GLARING)
+    both_ways = len({stall.rising for stall in stalls}) == 2
+    plain = any(
+        s.flat and s.clarity > _PLAIN and s.overdone > 2 * _OVERDONE and s.share > _PLAIN_TRAVEL
+        for s in stalls
+    )
+    repeated = np.count_nonzero(np.diff(np.unique([p for s in stalls for p in s.points])) > 2) >= 2
+    return stalls[-1].share * float(np.ptp(seen.op)) if both_ways or plain or repeated else None
+
+
+def _stalls(seen: View) -> Iterator[_Stall]:
+    """The stretches in which the OP moves steadily, and the PV stays off the SP."""
+    seen = seen.averaged(-(-len(seen) // _POINTS))
+    pv, op = seen.pv, seen.op
+    if len(seen) < 20 or np.ptp(pv) == 0 or np.ptp(op) == 0:
+        return
+    error = pv - (np.mean(pv) if seen.sp is None else seen.sp)
+    own_jumps = bool(seen.sp is None or np.ptp(seen.sp) < 0.3 * np.ptp(pv))
+    noise = spread(np.diff(pv)) / np.sqrt(2) + 1e-3 * np.ptp(pv)
+    for length in np.unique(np.geomspace(5, 0.7 * len(seen), 14).astype(int)).tolist():
+        ops, pvs, errors = (sliding_window_view(x, length + 1) for x in (op, pv, error))
+        moves, travel = np.abs(np.diff(ops)), np.abs(ops[:, -1] - ops[:, 0])
+        share, offset = travel / np.ptp(op), np.abs(errors.mean(axis=1))
+        unrest = np.maximum(pvs.std(axis=1), noise)
+        steady = (travel > 0.8 * moves.sum(axis=1)) & (moves.max(axis=1) < 0.35 * travel)
+        # A constant error makes the integral draw a straight line, where a load's trace wavers.
+        # That matters where an SP step, and no slip, makes the PV's jump.
+        line = np.linspace(ops[:, 0], ops[:, -1], length + 1, axis=1)
+        straight = own_jumps | (np.std(ops - line, axis=1) < _STRAIGHT * travel)
+        # During a mere dead time, a stable loop moves the OP by less than the error calls for.
+        overdone = share * np.ptp(pv) / np.maximum(offset, noise)
+        stalled = (
+            steady
+            & straight
+            & (overdone > _OVERDONE)
+            & (share > _LEAST_TRAVEL)
+            & (offset > 1.5 * unrest)
+        )
+        # The PV rests at the crest of any wave too, but there it never moves much faster.
+        quick = max(length // 5, 1)
+        clarity = share * np.abs(pv[quick:] - pv[:-quick]).max() / unrest
+        for at in np.flatnonzero(stalled & (clarity > _CLEAR)):
+            yield _Stall(
+                clarity=float(clarity[at]),
+                share=float(share[at]),
+                points=tuple(range(at, at + length + 1)),
+                rising=bool(ops[at, -1] > ops[at, 0]),
+                flat=bool(unrest[at] < _FLAT * noise),
+                overdone=float(overdone[at]),
+            )

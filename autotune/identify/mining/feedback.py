@@ -1,0 +1,60 @@
+"""Tells from the signals alone whether a controller is at work."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from autotune.core.arrays import Floats, Indices
+from autotune.identify.views import View, spread
+
+_PAST = 4
+_LONGEST = 20_000
+_KICK_DEVIATIONS = 12.0
+
+
+def reaction(follower: Floats, leader: Floats) -> float:
+    """The share of the follower's unforeseen changes that the leader's newest changes explain.
+
+    The PV answers the OP only later, so a share at once is a controller's. It is 0 where chance
+    could give as much.
+    """
+    target, own, other = _regressors(follower[-_LONGEST:], leader[-_LONGEST:])
+    if len(target) < 8 * _PAST:
+        return 0.0
+    # A few steps of the SP or the operator must not drown the controller's steady work.
+    calm = np.abs(target) <= np.quantile(np.abs(target), 0.98)
+    target, own, other = target[calm], own[calm], other[calm]
+    alone = np.sum(_unexplained(target, own) ** 2)
+    joint = np.sum(_unexplained(target, np.hstack([own, other])) ** 2)
+    share = 1 - joint / alone if alone > 1e-12 * (target @ target) else 0.0
+    return float(share) if share * len(target) > 6 * other.shape[1] else 0.0
+
+
+def kicks(seen: View) -> Indices:
+    """The samples at which the OP jumps for no cause that the PV shows."""
+    if len(seen) < 10 * _PAST:
+        return np.array([], np.intp)
+    target, _, other = _regressors(seen.op, seen.pv)
+    # A PI's change follows from the PV's; its slow integral part cancels between neighbours.
+    other = np.column_stack([other[:, -2:], np.ones(len(other))])
+    calm = np.abs(target) <= np.quantile(np.abs(target), 0.98)
+    left = target - other @ np.linalg.lstsq(other[calm], target[calm])[0]
+    jumps = np.diff(left, prepend=left[0])
+    size = np.minimum(np.abs(jumps), np.abs(np.append(jumps[1:], np.inf)))
+    least = max(_KICK_DEVIATIONS * spread(jumps), 0.03 * np.ptp(seen.op), 4 * spread(target))
+    return np.flatnonzero((size > least) & (np.abs(left) > least)) + _PAST + 1
+
+
+def _regressors(follower: Floats, leader: Floats) -> tuple[Floats, Floats, Floats]:
+    """The follower's changes, its earlier ones, and the leader's up to the same moment."""
+    if len(follower) < _PAST + 2:
+        return np.zeros(0), np.zeros((0, 1)), np.zeros((0, 1))
+    own, other = (
+        sliding_window_view(np.diff(values) / (np.ptp(values) or 1), _PAST + 1)
+        for values in (follower, leader)
+    )
+    past = np.column_stack([own[:, :-1], np.ones(len(own))])
+    return own[:, -1] * (np.ptp(follower) or 1), past, other
+
+
+def _unexplained(target: Floats, columns: Floats) -> Floats:
+    return np.asarray(target - columns @ np.linalg.lstsq(columns, target, rcond=1e-9)[0])

@@ -1,0 +1,78 @@
+"""Which rows are in automatic: from --loop, else the mode column, else the signals."""
+
+import numpy as np
+
+from autotune.core.arrays import Bools, Floats
+from autotune.core.log import Log, Mode
+from autotune.identify.mining.feedback import kicks, reaction
+from autotune.identify.views import Run, View, hold_lengths, runs, view
+
+_MOST_MANUAL_MOVES = 12
+_BURST_GAP = 10
+_SHORTEST_HOLD = 20
+_FEEDBACK_SHARE = 0.05
+
+
+def automatic_rows(log: Log, usable: Bools, loop: str) -> Bools:
+    if loop != "auto":
+        return usable & (loop == "closed")
+    mode = np.full(len(usable), Mode.UNKNOWN) if log.mode is None else log.mode
+    automatic = usable & np.isin(mode, (Mode.AUTO, Mode.CASCADE))
+    for first, stop in runs(usable & (mode == Mode.UNKNOWN)):
+        if stop - first > 2 and _has_controller(view(log, (first, stop))):
+            automatic[first:stop] = ~_manual_spells(log, (first, stop))
+    return automatic
+
+
+def is_on_off(op: Floats) -> bool:
+    """The OP switches back and forth between two values."""
+    ends = (op == op.min()) | (op == op.max())
+    return bool(ends.mean() > 0.98 and np.count_nonzero(np.diff(op)) >= 4)
+
+
+def _has_controller(seen: View) -> bool:
+    changes = np.diff(seen.op)
+    moves = np.flatnonzero(changes)
+    if is_on_off(seen.op):
+        return _switches_on_pv(seen)
+    if len(moves) <= _MOST_MANUAL_MOVES:
+        return False
+    # An operator who holds a button down makes one move out of many small ones.
+    bursts = np.count_nonzero(np.diff(moves) > _BURST_GAP) + 1
+    held = np.mean(hold_lengths(seen.op) > _BURST_GAP)
+    follows = reaction(seen.op, seen.pv) > _FEEDBACK_SHARE
+    if bursts <= _MOST_MANUAL_MOVES and held > 0.7:
+        return follows
+    if np.median(np.abs(changes[moves])) > 0.1 * np.ptp(seen.op) and held > 0.3:
+        return False
+    if follows or seen.sp is None:
+        return follows
+    # Slow logging can hide a controller, so beside an SP only clear signs of a test count.
+    if np.mean(seen.sp == seen.pv) > 0.9:
+        return False
+    stepped = np.abs(changes[kicks(seen) - 1]).max(initial=0) > 0.25 * np.ptp(seen.op)
+    return bool(np.ptp(seen.sp) > 0 or not stepped)
+
+
+def _switches_on_pv(seen: View) -> bool:
+    """A thermostat switches on at one value of the PV, and off at another."""
+    changes = np.diff(seen.op)
+    error = seen.pv if seen.sp is None else seen.pv - seen.sp
+    scatter = max(np.std(error[1:][changes * sign > 0]) for sign in (1, -1))
+    return bool(scatter < 0.25 * np.std(error[np.argmax(changes != 0) :]))
+
+
+def _manual_spells(log: Log, run: Run) -> Bools:
+    """The OP rests far longer than this controller ever lets it, and not at a limit."""
+    op = log.op[slice(*run)]
+    if is_on_off(op):
+        return np.zeros(len(op), bool)
+    held = hold_lengths(op)
+    each = held[np.append(True, op[1:] != op[:-1])]
+    resting = held > max(_SHORTEST_HOLD, 8 * np.quantile(each, 0.9))
+    manual = np.zeros(len(op), bool)
+    for first, stop in runs(resting):
+        between_limits = first > 0 and op.min() < op[first] < op.max()
+        # One value alone may be saturation, or a loop at rest before its first SP move.
+        manual[first:stop] = between_limits or np.ptp(op[first:stop]) > 0
+    return manual

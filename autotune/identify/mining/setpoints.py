@@ -1,0 +1,215 @@
+"""Stretches in automatic, where the information is in the SP's moves.
+
+With a still SP the OP is a function of the PV, and the best fit is minus the inverse of the
+controller: close, and false.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import lfilter
+
+from autotune.core.arrays import Floats, Indices
+from autotune.core.findings import Code
+from autotune.core.log import Log
+from autotune.core.result import Excitation
+from autotune.identify.mining.feedback import kicks, reaction
+from autotune.identify.mining.manual import FEWEST_SAMPLES
+from autotune.identify.mining.modes import is_on_off
+from autotune.identify.noise import correlation_time
+from autotune.identify.record import Stretch
+from autotune.identify.views import Run, View, spread, view
+
+# In response times: how long the PV takes to cover most of a step.
+_BEFORE, _AFTER, _APART = 2.0, 9.0, 3.5
+_FEWEST_BEFORE, _FEWEST_AFTER = 20, 100
+_CLEAR_STEP = 3.0
+"""In standard deviations of the PV's noise."""
+_ONE_MOVE = 3
+_SLOWEST_RESPONSE = 50_000
+_MOST_STEPS = 100
+_CASCADE_SHARE = 0.25
+_CASCADE_SAMPLES = 3_000
+_FOLLOWS = 0.1
+_REACTS = 0.15
+_MASTER_REACTS = 0.3
+_ERROR_FROM_SETPOINT = 0.4
+_FEWEST_CHALLENGES = 20
+
+
+@dataclass(frozen=True)
+class Rejected:
+    run: Run
+    code: Code
+
+
+@dataclass(frozen=True)
+class _Move:
+    first: int
+    last: int
+    size: float
+    response: int
+
+
+def automatic_stretches(log: Log, automatic: list[Run]) -> Iterator[Stretch | Rejected]:
+    stepped: list[tuple[Run, View, list[_Move]]] = []
+    for run in automatic:
+        seen = view(log, run)
+        if len(seen) < 2 * _FEWEST_BEFORE or np.ptp(seen.op) == 0:
+            continue
+        before = log.op_before if run[0] == 0 and log.op_before != seen.op[0] else None
+        if is_on_off(seen.op):
+            yield Stretch(first=run[0], stop=run[1], op_before=before, kind=Excitation.ON_OFF)
+        elif seen.sp is not None and _is_foreign(seen, seen.sp):
+            yield Rejected(run, Code.UNRELATED_PV)
+        elif seen.sp is not None and _is_cascade(seen.sp):
+            yield from _cascade(log, run, seen, seen.sp)
+        elif seen.sp is not None:
+            moves = _moves(seen.pv, seen.sp, from_rest=before is not None)
+            least = _CLEAR_STEP * spread(np.diff(seen.pv)) / np.sqrt(2)
+            for move in (move for move in moves if abs(move.size) <= least):
+                rows = _row(log, seen, move.first), _row(log, seen, move.last) + 1
+                yield Rejected(rows, Code.SMALL_MOVE)
+            stepped.append((run, seen, [move for move in moves if abs(move.size) > least]))
+    # An upset may hurry or hold back any one response, so all the steps share one measure.
+    if times := [move.response * seen.step for _, seen, moves in stepped for move in moves]:
+        for run, seen, moves in stepped:
+            yield from _windows(log, run, seen, moves, float(np.median(times)) / seen.step)
+
+
+def inferred_setpoint(log: Log, automatic: list[Run]) -> Floats | None:
+    """An unlogged SP, where its steps show as a kick of the OP and a new level of the PV.
+
+    Under integral action no load can hold the PV at a new level.
+    """
+    sp, stepped = np.zeros(len(log.time)), False
+    for run in automatic:
+        seen = view(log, run)
+        edges = [] if is_on_off(seen.op) else _level_changes(seen, kicks(seen))
+        for first, stop in zip([0, *edges], [*edges, len(seen)], strict=True):
+            level = np.median(seen.pv[(first + stop) // 2 : stop])
+            sp[max(_row(log, seen, first), run[0]) : run[1]] = level
+        stepped |= bool(edges)
+    return sp if stepped else None
+
+
+def _level_changes(seen: View, kicked: Indices) -> list[int]:
+    edges = [int(k) for k in kicked[np.diff(kicked, prepend=-_FEWEST_BEFORE) >= _FEWEST_BEFORE]]
+    bounds = [0, *edges, len(seen)]
+    tails = [seen.pv[(a + b) // 2 : b] for a, b in pairwise(bounds)]
+    return [
+        edge
+        for edge, before, after in zip(edges, tails, tails[1:], strict=False)
+        if abs(np.median(after) - np.median(before)) > 4 * max(spread(before), spread(after))
+    ]
+
+
+def _is_foreign(seen: View, sp: Floats) -> bool:
+    """The SP moves, but this PV neither follows it nor moves the OP."""
+    if np.ptp(sp) == 0 or np.quantile(np.abs(sp - seen.pv), 0.5) < _FOLLOWS * np.ptp(sp):
+        return False
+    coarse = seen.averaged(max(len(seen) // 200, 1))
+    return max(reaction(seen.op, seen.pv), reaction(coarse.op, coarse.pv)) < _REACTS
+
+
+def _is_cascade(sp: Floats) -> bool:
+    changing = np.flatnonzero(np.diff(sp))
+    separate = int(np.count_nonzero(np.diff(changing) > _ONE_MOVE))
+    return len(changing) > _CASCADE_SHARE * len(sp) or separate > max(_MOST_STEPS, len(sp) / 500)
+
+
+def _moves(pv: Floats, sp: Floats, *, from_rest: bool) -> list[_Move]:
+    """A ramp, or a few presses of a key, is one move. A log may begin just after one."""
+    changing = np.flatnonzero(np.diff(sp, prepend=pv[0] if from_rest else sp[0]))
+    moves = []
+    for group in np.split(changing, np.flatnonzero(np.diff(changing) > _ONE_MOVE) + 1):
+        if len(group):
+            first, last = int(group[0]), int(group[-1])
+            size = float(sp[last] - (sp[first - 1] if first else pv[0]))
+            moves.append(_Move(first, last, size, _response_time(pv, first, size)))
+    return moves
+
+
+def _response_time(pv: Floats, first: int, size: float) -> int:
+    level = np.median(pv[max(first - 5, 0) : first + 1])
+    after = uniform_filter1d(pv[first : first + _SLOWEST_RESPONSE], 3, mode="nearest")
+    reached = (after - level) * size > 0.6 * size**2
+    return int(np.argmax(reached) + 1 if reached.any() else len(after))
+
+
+def _windows(
+    log: Log, run: Run, seen: View, moves: list[_Move], response: float
+) -> Iterator[Stretch | Rejected]:
+    before = round(max(_BEFORE * response, _FEWEST_BEFORE))
+    after = round(max(_AFTER * response, _FEWEST_AFTER))
+    groups: list[list[_Move]] = []
+    for move in moves:
+        if groups and move.first - groups[-1][-1].last < max(
+            _APART * response, 1.5 * _FEWEST_BEFORE
+        ):
+            groups[-1].append(move)
+        else:
+            groups.append([move])
+    stop = 0
+    for index, group in enumerate(groups):
+        room = groups[index + 1][0].first - before // 2 if index + 1 < len(groups) else len(seen)
+        first, stop = max(group[0].first - before, stop), min(group[-1].last + after, room)
+        rows = _row(log, seen, first), min(_row(log, seen, stop), run[1])
+        moved = _row(log, seen, group[0].first)
+        if np.isfinite(log.pv[moved : rows[1]]).sum() < FEWEST_SAMPLES:
+            yield Rejected(rows, Code.INTERRUPTED)
+            continue
+        stretch = Stretch(
+            first=rows[0],
+            stop=rows[1],
+            warm_up=rows[0] - max(_row(log, seen, first - 2 * before), run[0]),
+            kind=Excitation.SP_MOVES,
+            longest_delay=(2 * response + 3) * seen.step,
+        )
+        yield (
+            _from_rest(log, stretch, moved) if moved else replace(stretch, op_before=log.op_before)
+        )
+
+
+def _from_rest(log: Log, stretch: Stretch, move: int) -> Stretch:
+    """The OP's mean tells where the plant rested better than one noisy value does."""
+    start = stretch.first - stretch.warm_up
+    calm = log.op[start : max(start + (move - start) // 3, start + 1)]
+    return replace(stretch, op_before=float(calm.mean()))
+
+
+def _cascade(log: Log, run: Run, seen: View, sp: Floats) -> Iterator[Stretch | Rejected]:
+    pieces = max(len(seen) // _CASCADE_SAMPLES, 1)
+    edges = np.linspace(0, len(seen), pieces + 1).astype(int).tolist()
+    for first, stop in pairwise(edges):
+        rows = _row(log, seen, first), min(_row(log, seen, stop), run[1])
+        target, pv = sp[first:stop], seen.pv[first:stop]
+        if np.ptp(target) == 0 or np.isfinite(log.pv[slice(*rows)]).sum() < _FEWEST_BEFORE:
+            continue
+        if reaction(target, pv) > _MASTER_REACTS:
+            yield Rejected(rows, Code.SP_FOLLOWS_PV)
+        elif not _challenges(target, pv):
+            yield Rejected(rows, Code.SMALL_MOVE)
+        else:
+            warm_up = min(rows[0] - run[0], (rows[1] - rows[0]) // 10)
+            yield Stretch(first=rows[0], stop=rows[1], warm_up=warm_up, kind=Excitation.CASCADE)
+
+
+def _challenges(sp: Floats, pv: Floats) -> bool:
+    """The SP's recent changes explain much of the error, and do so afresh many times.
+
+    An SP that the loop follows with ease shows the plant's gain, and nothing of its lags.
+    """
+    poles = np.exp(-1 / np.geomspace(0.5, max(len(sp) / 30, 1), 7))
+    recent = np.column_stack([lfilter([1], [1, -p], np.diff(sp, prepend=sp[0])) for p in poles])
+    recent, error = recent - recent.mean(axis=0), sp - pv - np.mean(sp - pv)
+    explained = recent @ np.linalg.lstsq(recent, error, rcond=1e-9)[0]
+    often = len(sp) > _FEWEST_CHALLENGES * correlation_time(explained)
+    return bool(often and explained @ explained > _ERROR_FROM_SETPOINT * (error @ error))
+
+
+def _row(log: Log, seen: View, sample: int) -> int:
+    return int(np.searchsorted(log.time, seen.start + (sample - 0.3) * seen.step))

@@ -1,0 +1,83 @@
+"""Why a log has no stretch to fit, and what would give it one."""
+
+import numpy as np
+
+from autotune.core.findings import Code, Finding
+from autotune.identify.mining.manual import FEWEST_SAMPLES
+from autotune.identify.mining.survey import WHY_LEFT_OUT, Survey
+from autotune.identify.noise import correlation_time
+from autotune.identify.views import longest, spread, view
+
+_FAULTS = (Code.TRACKING, Code.SHUTDOWN, Code.FROZEN_PV, Code.BAD_QUALITY)
+
+
+def shortfall(found: Survey) -> Finding:
+    log, codes = found.log, {rejected.code for rejected in found.rejected}
+    if Code.UNRELATED_PV in codes:
+        return Finding(
+            Code.UNRELATED_PV,
+            "The PV does not follow the SP, and the controller does not react to it, so it seems "
+            "to belong to another loop. Check the tags, and choose with --pv, --op and --sp.",
+        )
+    if Code.INTERRUPTED in codes:
+        return Finding(
+            Code.TOO_SHORT,
+            f"Too little of the response is logged after the move: a fit needs {FEWEST_SAMPLES} "
+            "values of the PV at the very least. Log faster, or keep logging until it has settled.",
+        )
+    if any(np.ptp(log.op[slice(*run)]) > 0 for run in found.automatic):
+        return _no_excitation(found, codes)
+    known = log.op[np.isfinite(log.op)]
+    if len(known) and np.ptp(known) > 0:
+        faults = [WHY_LEFT_OUT[code] for code in _FAULTS if code in codes]
+        during = f"cannot be used ({', '.join(faults)})" if faults else "is silent"
+        return Finding(
+            Code.NO_OP_MOVE,
+            f"The OP moves only while the log {during}, so the response to it cannot be measured. "
+            "Repeat the step in manual, with the logger running.",
+        )
+    return Finding(
+        Code.NO_OP_MOVE,
+        f"The OP never moves in {log.source}. If the step came before the first row, give the "
+        "earlier value with --op-before. Otherwise put the loop in manual, step the OP by 5 to "
+        "10 %, and log until the PV settles.",
+    )
+
+
+def setpoint_test(found: Survey) -> str:
+    """An SP step that would stand clear of this loop's own upsets."""
+    seen = view(found.log, longest(found.log, found.automatic, 1)[0])
+    seen = seen.averaged(-(-len(seen) // 50_000))
+    error = seen.pv if seen.sp is None else seen.pv - seen.sp
+    size = 10 * (spread(error) or float(np.std(error)))
+    # The PV's upsets die away at the loop's own pace, and a response takes several times as long.
+    seconds = seen.step * max(10 * correlation_time(error), 60)
+    hold = f"{seconds / 60:.0f} min" if seconds >= 120 else f"{_rounded(seconds)} s"
+    by = (
+        f"by {_rounded(size)} {found.log.units.get('pv', 'PV units')} or more"
+        if size
+        else "clearly"
+    )
+    return f"Step the SP {by}, hold it for {hold}, and step back; or step the OP in manual."
+
+
+def _no_excitation(found: Survey, codes: set[Code]) -> Finding:
+    if Code.SP_FOLLOWS_PV in codes:
+        cause = "its SP moves only in answer to the PV"
+    elif Code.SMALL_MOVE in codes:
+        cause = "its SP moves too little, or too slowly"
+    elif found.log.sp is None:
+        cause = "no SP is logged, nor does a step of it show"
+    else:
+        cause = "its SP stays still"
+    message = (
+        f"The loop is in automatic and {cause}. A fit would find the controller, not the plant. "
+        f"{setpoint_test(found)}"
+    )
+    if found.log.mode is None:
+        message += " If this log is a test in manual, give --loop open."
+    return Finding(Code.NO_EXCITATION, message)
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"

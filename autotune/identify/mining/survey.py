@@ -1,0 +1,110 @@
+"""Sorts a log's rows into those worth fitting and the rest, with a reason for each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from autotune.core.arrays import Bools
+from autotune.core.findings import Code, Finding
+from autotune.core.log import Log
+from autotune.core.result import LeftOut
+from autotune.identify.cleaning import without_spikes
+from autotune.identify.mining.faults import faulty_rows, outages
+from autotune.identify.mining.manual import FEWEST_SAMPLES, manual_stretch, samples_after_move
+from autotune.identify.mining.modes import automatic_rows
+from autotune.identify.mining.setpoints import Rejected, automatic_stretches, inferred_setpoint
+from autotune.identify.record import Stretch
+from autotune.identify.views import Run, runs
+
+_MOST_STRETCHES = 10
+
+WHY_LEFT_OUT = {
+    Code.QUIET: "no move to learn from",
+    Code.BAD_QUALITY: "bad quality",
+    Code.FROZEN_PV: "frozen PV",
+    Code.SHUTDOWN: "shutdown",
+    Code.TRACKING: "output tracking",
+    Code.SMALL_MOVE: "SP moves too little or too slowly",
+    Code.INTERRUPTED: "response cut short",
+    Code.SP_FOLLOWS_PV: "SP reacts to the PV",
+    Code.UNRELATED_PV: "PV of another loop",
+    Code.SUPERSEDED: "enough newer moves",
+    Code.DISAGREES: "disagrees with the other moves",
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Survey:
+    log: Log
+    """Without spikes, and with an SP where one could be inferred."""
+    automatic: list[Run]
+    """The sound runs of rows in which a controller moves the OP."""
+    stretches: list[Stretch]
+    """Oldest first."""
+    rejected: list[Rejected]
+    sp_inferred: bool
+    warnings: tuple[Finding, ...]
+
+    def left_out(
+        self, used: Sequence[Stretch] | None = None, disagreeing: Sequence[Stretch] = ()
+    ) -> tuple[LeftOut, ...]:
+        """Every part of the log outside the used stretches, which are all by default."""
+        time, codes = self.log.time, list(WHY_LEFT_OUT)
+        why = np.zeros(len(time), int)
+        others = [Rejected((s.first, s.stop), Code.DISAGREES) for s in disagreeing]
+        for rejected in (*self.rejected, *others):
+            why[slice(*rejected.run)] = codes.index(rejected.code)
+        for stretch in self.stretches if used is None else used:
+            why[stretch.rows] = -1
+        return tuple(
+            LeftOut(
+                start=float(time[first]),
+                end=float(time[min(stop, len(time) - 1)]),
+                code=codes[why[first]],
+                message=WHY_LEFT_OUT[codes[why[first]]],
+            )
+            for first, stop in runs(why >= 0, cuts=np.diff(why) != 0)
+        )
+
+
+def survey(log: Log, loop: str) -> Survey:
+    log, spikes = without_spikes(log)
+    warnings = [Finding(Code.SPIKES, f"Spikes in the PV were left out: {spikes}.")] * (spikes > 0)
+    faults = faulty_rows(log)
+    cuts, frozen = outages(log), faults[Code.FROZEN_PV]
+    usable = ~np.any(list(faults.values()), axis=0)
+    log = replace(log, pv=np.where(frozen, np.nan, log.pv))
+    in_automatic = automatic_rows(log, usable | frozen, loop)
+    # A frozen PV misleads a controller, but in manual it is only a gap.
+    automatic, manual = runs(in_automatic & usable, cuts), ~in_automatic & (usable | frozen)
+
+    sp = inferred_setpoint(log, automatic) if log.sp is None else None
+    if sp is not None:
+        log = replace(log, sp=sp)
+        message = "The log has no SP, so its steps were inferred from the OP and the PV."
+        warnings.append(Finding(Code.SP_INFERRED, message))
+
+    found = [*automatic_stretches(log, automatic), *_manual_stretches(log, manual, cuts)]
+    stretches = sorted((each for each in found if isinstance(each, Stretch)), key=lambda s: s.first)
+    rejected = [each for each in found if isinstance(each, Rejected)]
+    rejected += [Rejected((s.first, s.stop), Code.SUPERSEDED) for s in stretches[:-_MOST_STRETCHES]]
+    rejected += [Rejected(run, code) for code, rows in faults.items() for run in runs(rows)]
+    return Survey(
+        log=log,
+        automatic=automatic,
+        stretches=stretches[-_MOST_STRETCHES:],
+        rejected=rejected,
+        sp_inferred=sp is not None,
+        warnings=tuple(warnings),
+    )
+
+
+def _manual_stretches(log: Log, manual: Bools, cuts: Bools) -> list[Stretch | Rejected]:
+    stretches = filter(None, (manual_stretch(log, run) for run in runs(manual, cuts)))
+    return [
+        stretch
+        if samples_after_move(log, stretch) >= FEWEST_SAMPLES
+        else Rejected((stretch.first, stretch.stop), Code.INTERRUPTED)
+        for stretch in stretches
+    ]

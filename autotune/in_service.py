@@ -1,0 +1,75 @@
+"""The gains in service, judged on the model and held beside the recommendation."""
+
+import math
+from dataclasses import replace
+
+from autotune.core.findings import Code, Finding
+from autotune.core.limits import Limits
+from autotune.core.models import Model
+from autotune.core.options import TuneOptions
+from autotune.core.pid import PID
+from autotune.core.result import Candidate
+from autotune.evaluate import assess
+
+_NAME = "in service"
+_LARGEST_CHANGE = 4.0
+_WORTH_A_CHANGE = 0.2
+"""The share of the IAE that new gains must save."""
+
+
+def given_gains(options: TuneOptions) -> PID | None:
+    if options.current is None:
+        return None
+    kp, ti, td = (*map(float, options.current), 0.0)[:3]
+    return PID(kp=kp, ti=ti or None, td=td)
+
+
+def limited_by(gains: PID | None, limits: Limits) -> Limits:
+    return replace(limits, kp=_LARGEST_CHANGE * abs(gains.kp)) if gains else limits
+
+
+def judged(gains: PID, model: Model, limits: Limits) -> Candidate:
+    # A controller shows its gain without a sign, and its action apart.
+    return assess(_NAME, model, replace(gains, kp=math.copysign(gains.kp, model.gain)), limits)
+
+
+def unjudged(gains: PID | None) -> Candidate | None:
+    """The gains alone, for a result with no model."""
+    if gains is None:
+        return None
+    return Candidate(rule=_NAME, kp=gains.kp, ti=gains.ti, td=gains.td, stable=None)
+
+
+def contradiction(current: Candidate) -> Finding | None:
+    """Call it only for a loop that the log shows running calmly on these gains."""
+    if current.stable:
+        return None
+    return Finding(
+        Code.MODEL_CONTRADICTED,
+        "The best model says that the gains in service are unstable, yet the loop ran calmly, so "
+        "the model is wrong. Check any --current and --scan, or step the OP in manual.",
+    )
+
+
+def compare(current: Candidate, recommended: Candidate, limits: Limits) -> Finding:
+    """What the change buys."""
+    if current.ms is None or not current.stable:
+        return Finding(Code.SAFER, "The gains in service are unstable on this model.")
+    if current.ti is None and recommended.ti is not None:
+        return Finding(Code.FASTER, "The new gains remove the offset that a load leaves today.")
+    if recommended.ti is None:
+        task, before, after = "an SP step", current.iae_setpoint, recommended.iae_setpoint
+    else:
+        task, before, after = "a load upset", current.iae_load, recommended.iae_load
+    ratio = (after or math.inf) / (before or math.inf)
+    effect = f"{abs(1 - ratio):.0%} {'less' if ratio < 1 else 'more'} error after {task}"
+    peaks = f"Ms {recommended.ms:.2f} against {current.ms:.2f}"
+    if current.ms > limits.plausible_ms:
+        return Finding(Code.SAFER, f"Today's gains are fragile. The new ones: {peaks}, {effect}.")
+    if ratio < 1 - _WORTH_A_CHANGE:
+        return Finding(Code.FASTER, f"The new gains give {effect} ({peaks}).")
+    return Finding(
+        Code.ALREADY_GOOD,
+        f"The gains in service are already close to the best: the new ones give {effect} "
+        f"({peaks}). You may leave them.",
+    )
