@@ -95,6 +95,15 @@ class Code(StrEnum):
     PLUGIN_FAILED = auto()
     PLUGIN_PRINTED = auto()
 
+    # Why the service could not evaluate a loop
+    SOURCE_FAILED = auto()
+    TIMED_OUT = auto()
+    WORKER_CRASHED = auto()
+
+    # Alerts that are not also warnings
+    FRAGILE = auto()
+    STALE_DATA = auto()
+
     # A fault in autotune itself
     INTERNAL_ERROR = auto()
 

@@ -1,0 +1,1 @@
+"""Evaluates every configured loop on a schedule, and keeps recommended gains current."""
