@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 def analyze(
     files: Annotated[
-        list[str], typer.Argument(metavar="FILE", help="Logs of a step test; - is standard input.")
+        list[str],
+        typer.Argument(metavar="FILE", help="Step tests or history; - is standard input."),
     ],
     reading: ReadingFlags,
     tuning: TuningFlags,

@@ -77,7 +77,7 @@ class ReadingFlags:
         _reading("--op-before", "VALUE", "The earlier OP, if the log begins just after the step."),
     ] = None
     loop: Annotated[
-        str, _reading("--loop", "STATE", f"The loop during the test: {', '.join(LOOPS)}.")
+        str, _reading("--loop", "STATE", f"Manual (open) or automatic: {', '.join(LOOPS)}.")
     ] = FitOptions.loop
     model: Annotated[
         str, _reading("--model", "KIND", f"The model to fit: {', '.join(MODELS)}.")
