@@ -26,6 +26,7 @@ LAYERS = [
     "recommend",
     "analysis",
     "present",
+    "workers",
     "service",
     "cli",
     "__main__",
