@@ -99,6 +99,7 @@ class Code(StrEnum):
     SOURCE_FAILED = auto()
     TIMED_OUT = auto()
     WORKER_CRASHED = auto()
+    BAD_OPTION = auto()
 
     # Alerts that are not also warnings
     FRAGILE = auto()
