@@ -1,0 +1,149 @@
+"""One run of one loop, as a worker does it: fetch, analyze, and judge what stands."""
+
+from dataclasses import dataclass, field, fields, replace
+from datetime import datetime
+from typing import Any
+
+from autotune.analysis import analyze
+from autotune.core.errors import AutotuneError
+from autotune.core.findings import Code, Finding
+from autotune.core.options import TuneOptions
+from autotune.core.result import Result, Status
+from autotune.present.json_lines import to_record
+from autotune.present.streams import describe_fault
+from autotune.service import alerts
+from autotune.service.config import LoopConfig
+from autotune.service.fingerprints import fitting_digest, subject_of, tuning_digest
+from autotune.service.records import Evaluation, Gains, Standing
+from autotune.service.redaction import Redactor
+from autotune.service.sources import read_history
+from autotune.service.standing import Origin, decide, restore
+from autotune.version import __version__
+
+__all__ = ["Evaluation", "Job", "evaluate_loop", "failed"]
+
+# Only these keys lead to text from outside. A secret may happen to spell a code or a kind.
+_FREE_TEXT = ("message", "source", "columns", "units")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    loop: LoopConfig
+    now: datetime
+    secrets: tuple[str, ...] = field(default=(), repr=False)
+    previous: Evaluation | None = None
+    """The loop's latest run, with what stands."""
+
+
+def evaluate_loop(job: Job) -> Evaluation:
+    """Never raises: a fault gives an evaluation with the status `error`."""
+    loop, run = job.loop, _carried_over(job)
+    try:
+        history = read_history(loop.source, loop.tags, loop.lookback, job.now)
+        run = replace(run, freshness=alerts.freshness_after(run.freshness, history, job.now))
+        result = analyze(history.frame, **(loop.options | history.options))
+        warnings = tuple(dict.fromkeys((*history.warnings, *result.warnings)))
+        run = after_result(job, run, replace(result, source=loop.name, warnings=warnings))
+    except Exception as error:
+        run = replace(run, record=_failure(job, _as_finding(error)))
+    stale = alerts.check_freshness(run.freshness, loop.stale_after, job.now)
+    return _redacted(replace(run, alerts=alerts.after_checks(run.alerts, stale, job.now)), job)
+
+
+def failed(job: Job, finding: Finding) -> Evaluation:
+    """For a run that gave no answer at all. Everything stays as it was."""
+    return _redacted(replace(_carried_over(job), record=_failure(job, finding)), job)
+
+
+def after_result(job: Job, run: Evaluation, result: Result) -> Evaluation:
+    loop, now = job.loop, job.now
+    tuning = {f.name: loop.options[f.name] for f in fields(TuneOptions) if f.name in loop.options}
+    origin = Origin(
+        now=now,
+        subject=run.subject,
+        options=TuneOptions(**tuning),
+        fitting=fitting_digest(loop),
+        tuning=tuning_digest(loop),
+    )
+    decision = decide(run.standing, result, origin)
+    run = _with_standing(replace(run, change=decision.change), decision.standing)
+
+    raised = run.alerts
+    checks = {**alerts.check_plant(raised, decision.plant_news, now)}
+    if decision.plant_news and not decision.same_event:
+        raised = tuple(alert for alert in raised if alert.code is not Code.PLANT_CHANGED)
+    checks |= alerts.check_diagnosis(result)
+    if run.gains and run.standing and (in_service := result.current and result.current.pid):
+        # The standing model is steadier than each run's own, and is there when a run has none.
+        known = restore(run.standing)
+        checks |= alerts.check_gains(raised, in_service, known.plant, known.limits)
+    return replace(
+        run,
+        record=_in_brief(to_record(result)),
+        confirmed=now if result.recommendation else run.confirmed,
+        alerts=alerts.after_checks(raised, checks, now),
+    )
+
+
+def _carried_over(job: Job) -> Evaluation:
+    before, subject = job.previous, subject_of(job.loop, job.secrets)
+    run = Evaluation(
+        loop=job.loop.name, evaluated=job.now, version=__version__, subject=subject, record={}
+    )
+    if before and before.subject.is_same_loop(subject):
+        run = replace(
+            run, confirmed=before.confirmed, alerts=before.alerts, freshness=before.freshness
+        )
+    return _with_standing(run, before.standing if before else None)
+
+
+def _with_standing(run: Evaluation, standing: Standing | None) -> Evaluation:
+    if standing is None or not standing.subject.is_same_loop(run.subject):
+        return replace(run, standing=standing, gains=None, confirmed=None)
+    # A new name is noted at once, so that a later move to another host is no other loop.
+    standing = replace(standing, subject=replace(standing.subject, source=run.subject.source))
+    terms = {term: standing.record["recommendation"][term] for term in ("kp", "ti", "td")}
+    return replace(run, standing=standing, gains=Gains(**terms, since=standing.since))
+
+
+def _as_finding(error: Exception) -> Finding:
+    if isinstance(finding := getattr(error, "finding", None), Finding):
+        return finding
+    if isinstance(error, AutotuneError):
+        return Finding(Code.BAD_OPTION, str(error))
+    return Finding(Code.INTERNAL_ERROR, describe_fault(error))
+
+
+def _failure(job: Job, finding: Finding) -> dict[str, Any]:
+    controller = job.loop.options.get("controller", TuneOptions.controller)
+    result = Result(
+        source=job.loop.name, status=Status.ERROR, reasons=(finding,), controller=controller
+    )
+    return _in_brief(to_record(result))
+
+
+def _in_brief(record: dict[str, Any]) -> dict[str, Any]:
+    """These two lists are most of a record's size, and there is a record for every run."""
+    del record["candidates"], record["data"]["left_out"]
+    return record
+
+
+def _redacted(run: Evaluation, job: Job) -> Evaluation:
+    redact = Redactor(job.secrets)
+
+    def clean(value: Any, free: bool = False) -> Any:
+        if isinstance(value, dict):
+            return {key: clean(item, free or key in _FREE_TEXT) for key, item in value.items()}
+        if isinstance(value, list):
+            return [clean(item, free) for item in value]
+        if free and isinstance(value, str):
+            # A file's name may hold bytes that are no text, and that JSON readers refuse.
+            return redact(value).encode("utf-8", "replace").decode("utf-8")
+        return value
+
+    return replace(
+        run,
+        record=clean(run.record),
+        alerts=tuple(replace(alert, message=clean(alert.message, True)) for alert in run.alerts),
+        standing=run.standing and replace(run.standing, record=clean(run.standing.record)),
+    )

@@ -1,0 +1,107 @@
+"""recommendations.json and recommendations.csv."""
+
+import csv
+import io
+import json
+import os
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from tenacity import retry, retry_if_exception_type, stop_after_attempt, wait_fixed
+
+from autotune.present.streams import printable
+from autotune.service.store import StorageError
+
+_COLUMNS = (
+    *("loop", "status", "evaluated", "kp", "ti", "td", "since", "kp_unit", "direction"),
+    *("controller", "rule", "ms", "model", "alerts", "reasons"),
+)
+# Where the list separator is a semicolon, a spreadsheet also starts a cell after each one.
+_FORMULA = re.compile(r"""(^|;)(?=[\s"]*[-=+@＝＋－＠])""")
+
+
+def write_outputs(folder: Path, report: Mapping[str, Any]) -> None:
+    """Raises `StorageError` once each file has had its turn."""
+    faults = []
+    for name, render in (("recommendations.json", as_json), ("recommendations.csv", as_csv)):
+        try:
+            _write_whole(folder / name, render(report).encode("utf-8"))
+        except OSError as error:
+            remedy = "Check the folder and the disk's free space."
+            if isinstance(error, PermissionError):
+                remedy = "Close it in any program that holds it, like Excel, or check permissions."
+            faults.append(f"{folder / name} cannot be written: {error.strerror or error}. {remedy}")
+    if faults:
+        raise StorageError(" ".join(faults))
+
+
+def as_json(report: Mapping[str, Any]) -> str:
+    """A line for each loop. Indenting all of it would take many times as long."""
+    encode = json.JSONEncoder(allow_nan=False).encode
+    head = encode({key: value for key, value in report.items() if key != "loops"})
+    lines = (f"\n{encode(name)}: {encode(entry)}" for name, entry in report["loops"].items())
+    return f'{head[:-1]}, "loops": {{{",".join(lines)}\n}}}}\n'
+
+
+def as_csv(report: Mapping[str, Any]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(_COLUMNS)
+    for name, entry in report["loops"].items():
+        gains = entry["recommendation"] or {}
+        row = gains | {
+            "loop": name,
+            "status": entry["status"],
+            "evaluated": entry["evaluated"],
+            "kp_unit": gains.get("units", {}).get("kp"),
+            "model": (entry["model"] or {}).get("kind"),
+            "alerts": _codes(entry["alerts"]),
+            "reasons": _codes(entry["reasons"]),
+        }
+        writer.writerow([_cell(row.get(column)) for column in _COLUMNS])
+    return text.getvalue()
+
+
+def _codes(findings: Sequence[Mapping[str, str]]) -> str:
+    return " ".join(finding["code"] for finding in findings)
+
+
+def _cell(value: object) -> object:
+    return _FORMULA.sub(r"\1'", printable(value)) if isinstance(value, str) else value
+
+
+def _write_whole(path: Path, content: bytes) -> None:
+    # There is one writer, so one name will do, and what a killed run left is reused.
+    draft = path.with_name(f".{path.name}.tmp")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        draft.unlink(missing_ok=True)
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        _replace(draft, path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+    # Windows cannot open a folder, and some file systems cannot sync one.
+    with suppress(OSError):
+        descriptor = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+@retry(
+    retry=retry_if_exception_type(PermissionError),
+    stop=stop_after_attempt(4),
+    wait=wait_fixed(0.05),
+    reraise=True,
+)
+def _replace(draft: Path, path: Path) -> None:
+    """On Windows any reader blocks this, and most are gone in a moment."""
+    os.replace(draft, path)

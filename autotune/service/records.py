@@ -1,0 +1,117 @@
+"""What is remembered about a loop. The store keeps these as JSON, so a field is never renamed."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from enum import StrEnum, auto
+from typing import Any
+
+from autotune.core.findings import Code
+
+
+class Change(StrEnum):
+    """Why the standing gains changed."""
+
+    FIRST = auto()
+    PLANT_CHANGED = auto()
+    SETTINGS = auto()
+    LIMIT_BROKEN = auto()
+    IMPROVED = auto()
+    WITHDRAWN = auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subject:
+    """Which loop a name in the config pointed at."""
+
+    signals: str
+    """A digest of the PV's and the OP's tags, and of the options that give them their scale."""
+    source: str
+    """The source's name."""
+    place: str
+    """A digest of the source's settings, without its secrets."""
+
+    def is_same_loop(self, other: "Subject") -> bool:
+        # A source may be renamed, or move to another host. Both at once make another source.
+        same_source = self.source == other.source or self.place == other.place
+        return self.signals == other.signals and same_source
+
+
+@dataclass(frozen=True, kw_only=True)
+class Standing:
+    """The gains that are recommended today, with all that it takes to tune their model again."""
+
+    since: datetime
+    record: dict[str, Any]
+    """The whole result that gave them, as `analyze --json` prints it."""
+    plausible: tuple[dict[str, Any], ...]
+    """The models that the log could not rule out, each with the plant's own delay."""
+    op_extent: tuple[float, float]
+    """The lowest and the highest OP in the log."""
+    current_given: bool
+    """The record's gains in service came from the config, and not from the log."""
+    subject: Subject
+    fitting: str
+    """A digest of the options that bear on the model."""
+    tuning: str
+    """A digest of the options and the plugins that bear on the gains."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gains:
+    kp: float
+    ti: float | None
+    td: float
+    since: datetime
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alert:
+    code: Code
+    message: str
+    since: datetime
+    cleared: datetime | None = None
+    """A cleared alert is remembered for a while, so that its return is not a new event."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Freshness:
+    newest: datetime | None = None
+    """The newest sample that has been read."""
+    renewed: datetime | None = None
+    """When the data last moved on."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation:
+    """One run of one loop, and how it left things."""
+
+    loop: str
+    evaluated: datetime
+    version: str
+    subject: Subject
+    record: dict[str, Any]
+    """This run's own result, as `analyze --json` prints it, without the two long lists."""
+    gains: Gains | None = None
+    """Those that stand after this run."""
+    change: Change | None = None
+    confirmed: datetime | None = None
+    """When a run that gave gains last bore out the standing ones."""
+    alerts: tuple[Alert, ...] = ()
+    freshness: Freshness = Freshness()
+    standing: Standing | None = None
+    """Kept even while the name points at another loop, which may be a slip. `gains` is then None.
+
+    In the history, only a run that changed the gains has it.
+    """
+
+    @property
+    def status(self) -> str:
+        return str(self.record["status"])
+
+    @property
+    def active_alerts(self) -> tuple[Alert, ...]:
+        return tuple(alert for alert in self.alerts if alert.cleared is None)
+
+
+def stamp(moment: datetime) -> str:
+    return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -1,0 +1,6 @@
+"""Which gains stand after a run."""
+
+from autotune.service.standing.decision import Decision, decide
+from autotune.service.standing.restoring import Origin, restore
+
+__all__ = ["Decision", "Origin", "decide", "restore"]

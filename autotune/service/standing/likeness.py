@@ -1,0 +1,67 @@
+"""Whether two fits show one plant, judged by what a controller would feel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from autotune.core.arrays import Complexes
+from autotune.core.models import Model
+from autotune.identify.estimation import ultimate_period
+
+_BAND = np.array([0.2, 0.45])
+"""As shares of the ultimate frequency: about where a tuned loop crosses over, and where its
+sensitivity peaks. Parameters, and even kinds, trade off against each other with no effect here."""
+_MATTERS = 0.2
+"""The size of the log of the ratio of two frequency responses: 22 % of gain, or 11° of phase."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A model and those that its log cannot rule out, all with their own delays."""
+
+    model: Model
+    plausible: Sequence[Model]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Difference:
+    size: float
+    doubt: float
+    """How much of it the two fits' uncertainties could explain."""
+    gain_ratio: float
+    """New over old, near the crossover."""
+    extra_lag: float
+    """Degrees."""
+
+    @property
+    def matters(self) -> bool:
+        return self.size > _MATTERS
+
+    @property
+    def proven(self) -> bool:
+        return self.matters and self.size > self.doubt
+
+
+def difference(old: Fit, new: Fit, scan: float) -> Difference:
+    s = 2j * np.pi / ultimate_period(old.model, scan) * _BAND
+    gap = _gap(old.model, new.model, s)
+    worst = int(np.argmax(np.abs(gap)))
+    size, heading = float(abs(gap[worst])), np.exp(1j * np.angle(gap[worst]))
+    # Uncertainty is lopsided, so only its reach towards the other fit counts.
+    doubt = sum(
+        max([0.0, *((_gap(fit.model, each, s)[worst] / towards).real for each in fit.plausible)])
+        for fit, towards in ((old, heading), (new, -heading))
+    )
+    return Difference(
+        size=size,
+        doubt=float(doubt),
+        gain_ratio=float(np.exp(gap[worst].real)),
+        extra_lag=-float(np.degrees(gap[worst].imag)),
+    )
+
+
+def _gap(first: Model, second: Model, s: Complexes) -> Complexes:
+    # With the delays apart, a long one cannot wrap the phase round to look like none.
+    ratio = second.with_delay(0).response(s) / first.with_delay(0).response(s)
+    return np.asarray(np.log(ratio) - (second.delay - first.delay) * s)

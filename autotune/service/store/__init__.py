@@ -1,0 +1,6 @@
+"""Every evaluation and what stands today, in SQLite or PostgreSQL."""
+
+from autotune.service.store.connection import StorageError
+from autotune.service.store.queries import Store
+
+__all__ = ["StorageError", "Store"]

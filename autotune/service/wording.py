@@ -1,0 +1,25 @@
+"""Words that the log, the alerts and the terminal share."""
+
+from datetime import UTC, datetime
+
+from autotune.present.numbers import figure
+from autotune.service.records import Change
+
+WHY_CHANGED = {
+    Change.FIRST: "These are the first gains for this loop.",
+    Change.PLANT_CHANGED: "The plant has changed.",
+    Change.SETTINGS: "The config or a rule has changed.",
+    Change.LIMIT_BROKEN: "The earlier gains were far over a limit.",
+    Change.IMPROVED: "Better data or a looser limit allows better gains.",
+    Change.WITHDRAWN: "The gains are withdrawn: they would be unstable on today's plant.",
+}
+
+
+def gains_in_brief(kp: float, ti: float | None, td: float | None, unit: str = "") -> str:
+    terms = [f"kp {figure(kp)} {unit}".strip(), "no ti" if ti is None else f"ti {figure(ti)} s"]
+    return ", ".join([*terms, f"td {figure(td)} s"] if td else terms)
+
+
+def minute(moment: datetime) -> str:
+    """In UTC."""
+    return moment.astimezone(UTC).strftime("%Y-%m-%d %H:%M")
