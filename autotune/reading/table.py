@@ -31,6 +31,8 @@ class Table:
     warnings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
     """The lines above the header, which may hold a sample period or a unit."""
+    is_part: bool = False
+    """One of several files, in which a tag that is stored on change may have no row."""
 
     @property
     def length(self) -> int:

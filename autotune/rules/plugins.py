@@ -16,7 +16,7 @@ from autotune.rules.guard import attempt_silently, describe
 from autotune.rules.registry import Recipe, collecting
 
 ENTRY_POINT_GROUP = "autotune.rules"
-_FOLDER_PACKAGE = "_autotune_plugins_"
+FOLDER_PACKAGE = "_autotune_plugins_"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +30,7 @@ class Plugin:
 @cache
 def installed_plugins() -> tuple[Plugin, ...]:
     points = sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda point: point.value)
-    return tuple(_load(point.value, point.load) for point in points)
+    return tuple(load_plugin(point.value, point.load) for point in points)
 
 
 def plugin_folder(name: str | os.PathLike[str]) -> Path:
@@ -47,6 +47,11 @@ def plugin_folder(name: str | os.PathLike[str]) -> Path:
 
 def folder_plugins(folder: Path) -> tuple[Plugin, ...]:
     """One plugin for each .py file directly in the folder. They load again once one changes."""
+    return load_folder(folder)[1]
+
+
+def load_folder(folder: Path) -> tuple[str, tuple[Plugin, ...]]:
+    """The package that holds the folder's modules, and its plugins."""
     try:
         files = sorted(file for file in folder.iterdir() if file.suffix == ".py")
     except OSError as error:
@@ -57,7 +62,8 @@ def folder_plugins(folder: Path) -> tuple[Plugin, ...]:
     for file in files:
         digest.update(os.fsencode(file.name) + b"\0" + _content(file))
     rule_files = tuple(file for file in files if not file.name.startswith(("_", ".")))
-    return _load_folder(folder, rule_files, _FOLDER_PACKAGE + digest.hexdigest()[:16])
+    package = FOLDER_PACKAGE + digest.hexdigest()[:16]
+    return package, _load_folder(folder, rule_files, package)
 
 
 def _content(file: Path) -> bytes:
@@ -72,7 +78,7 @@ def _load_folder(folder: Path, files: tuple[Path, ...], package: str) -> tuple[P
     # As a package, the folder's files can import each other and cannot shadow any other module.
     sys.modules[package] = ModuleType(package)
     sys.modules[package].__path__ = [str(folder)]
-    return tuple(_load(str(file), partial(_run_file, file, package)) for file in files)
+    return tuple(load_plugin(str(file), partial(_run_file, file, package)) for file in files)
 
 
 def _run_file(file: Path, package: str) -> None:
@@ -89,7 +95,7 @@ def _run_file(file: Path, package: str) -> None:
         raise
 
 
-def _load(origin: str, load: Callable[[], object]) -> Plugin:
+def load_plugin(origin: str, load: Callable[[], object]) -> Plugin:
     with collecting() as recipes:
         outcome = attempt_silently(load)
     warnings = outcome.printing_warnings(f"Plugin {origin}")
@@ -100,6 +106,6 @@ def _load(origin: str, load: Callable[[], object]) -> Plugin:
         recipes = [
             recipe
             for recipe in recipes
-            if recipe.module.startswith(_FOLDER_PACKAGE) and recipe.module in sys.modules
+            if recipe.module.startswith(FOLDER_PACKAGE) and recipe.module in sys.modules
         ]
     return Plugin(origin=origin, recipes=tuple(recipes), warnings=warnings)

@@ -83,7 +83,11 @@ def _place_rows(times: Times, signals: dict[str, Signal], source: str) -> _Place
     # Signals that are written on rows of their own repeat nothing.
     repeats = max(_repeats(time[signal.recorded[rows]]) for signal in signals.values())
     warnings = [_merged_warning(source, repeats)] if repeats else []
-    return _Placed(rows, time, sample_time(time, pv_rows, op_rows), warnings)
+    # An SP or a mode with stamps of its own says nothing of the rate of the PV and the OP.
+    recorded = np.array([signal.recorded[rows] for signal in signals.values()])
+    used = pv_rows | op_rows | ~recorded.any(axis=0) | recorded.all(axis=1).any()
+    used |= np.ptp(time[used]) == 0
+    return _Placed(rows, time, sample_time(time[used], pv_rows[used], op_rows[used]), warnings)
 
 
 def _place_tags(times: Times, signals: dict[str, Signal], series: Indices, source: str) -> _Placed:

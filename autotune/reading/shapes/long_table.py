@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from autotune.core.arrays import Indices
+from autotune.core.errors import ReadError
+from autotune.core.findings import Code
 from autotune.core.options import ReadOptions
 from autotune.reading.roles.lookup import Choices, listed
 from autotune.reading.roles.names import heading_key, interpret
@@ -54,6 +56,8 @@ def tags_in_rows(table: Table, options: ReadOptions) -> dict[str, Tag] | None:
         return None
     when = find_time_columns(table, options, (), required=True)
     keys = _qualified(keyed.pop(main), keyed, when)
+    if table.is_part:
+        keys = _with_absent_tags(keys, table.source, options)
     tags = {}
     for role, tag in choose_signals(_choices(keys, table.source), options).items():
         rows = np.flatnonzero(keys.codes == tag.number - 1)
@@ -120,6 +124,17 @@ def _qualified(keys: Keys, others: dict[Column, Keys], when: TimeColumns) -> Key
 def _is_bare_role(label: str) -> bool:
     name = interpret(label)
     return name.meaning in _SIGNALS | {Meaning.SP, Meaning.MODE} and not name.label
+
+
+def _with_absent_tags(keys: Keys, source: str, options: ReadOptions) -> Keys:
+    choices, absent = _choices(keys, source), []
+    for tag in (options.pv, options.op, options.sp, options.mode):
+        try:
+            if tag is not None:
+                choices.flagged("tag", tag, options.tag)
+        except ReadError as error:
+            absent += [str(tag)] * (error.finding.code is Code.COLUMN_NOT_FOUND)
+    return Keys(labels=[*keys.labels, *absent], codes=keys.codes)
 
 
 def _choices(keys: Keys, source: str) -> Choices:

@@ -121,7 +121,8 @@ def _shifted(line: Timeline, zone: tzinfo, jump: int) -> Timeline:
     # Only the rule is known, not the zone, so the start stays a local time.
     first = placed.seconds.argmin()
     seconds = placed.seconds + (line.seconds[first] - placed.seconds[first])
-    return replace(placed, seconds=seconds, origin=line.origin, is_shifted=True).warn(
+    placed = replace(placed, is_shifted=True, clock_rule=str(zone))
+    return replace(placed, seconds=seconds, origin=line.origin).warn(
         Code.CLOCK_CHANGE,
         f"goes {line.jump(jump)}. That was read as a clock change, and the hour was taken out. "
         "Give --timezone to confirm it, or --timezone UTC if the clocks did not change.",

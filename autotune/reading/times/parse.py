@@ -41,6 +41,7 @@ class Times:
     column: str | None = None
     how: str
     warnings: tuple[Finding, ...] = ()
+    clock_rule: str | None = None
 
 
 def parse_times(table: Table, roles: Roles, options: ReadOptions) -> Times:
@@ -129,6 +130,7 @@ def _from_column(table: Table, roles: Roles, options: ReadOptions) -> Times:
         column=name,
         how=how,
         warnings=line.warnings,
+        clock_rule=line.clock_rule,
     )
 
 

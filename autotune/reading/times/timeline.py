@@ -32,6 +32,8 @@ class Timeline:
     warnings: tuple[Finding, ...] = ()
     is_shifted: bool = False
     """A clock change was taken out, and `origin` does not tell where."""
+    clock_rule: str | None = None
+    """A zone whose clocks change as the log's did, where none was given."""
 
     @cached_property
     def steps(self) -> Floats:

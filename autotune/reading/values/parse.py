@@ -50,7 +50,7 @@ def parse_values(table: Table, roles: Roles, options: ReadOptions) -> dict[str, 
     """The signal of each role that has one."""
     mode_map = parse_mode_map(options.mode_map)
     columns = {"pv": roles.pv, "op": roles.op, "sp": roles.sp}
-    signals = {role: _numbers(c, table.source) for role, c in columns.items() if c is not None}
+    signals = {role: read_numbers(c, table.source) for role, c in columns.items() if c is not None}
     if roles.mode is not None:
         modes, unknown = read_modes(roles.mode, mode_map)
         warnings = (_unknown_modes(roles.mode, unknown, table.source),) if unknown else ()
@@ -64,7 +64,7 @@ def parse_values(table: Table, roles: Roles, options: ReadOptions) -> dict[str, 
     return {role: _reported(signal, role, table) for role, signal in signals.items()}
 
 
-def _numbers(column: Column, source: str) -> Signal:
+def read_numbers(column: Column, source: str) -> Signal:
     values = to_floats(column.cells)
     recorded = column.cells.notna().to_numpy(copy=True)
     suspects = np.flatnonzero(recorded & np.isnan(values))

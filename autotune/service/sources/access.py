@@ -1,0 +1,60 @@
+"""How the service reads any source. Nothing leaves here but a History or a SourceError."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from textwrap import shorten
+from typing import Any
+
+from autotune.core.errors import AutotuneError
+from autotune.core.findings import Code, Finding
+from autotune.rules.guard import describe
+from autotune.service.redaction import Redactor
+from autotune.service.sources.base import Source
+from autotune.service.sources.errors import SourceError
+from autotune.service.sources.files.source import Files
+from autotune.service.sources.history import History, LoopTags
+
+_LONGEST_MESSAGE = 1500
+
+
+def read_history(source: Source, loop: LoopTags, lookback: timedelta, now: datetime) -> History:
+    """The frame is empty where a live source answers, but has no samples in the window."""
+    from autotune.service.sources.files.reading import read_files
+    from autotune.service.sources.live import read_live
+
+    with _explained(source):
+        if isinstance(source, Files):
+            return read_files(source, loop, lookback, now)
+        return read_live(source, loop, now - lookback, now)
+
+
+def read_since(
+    source: Source, loop: LoopTags, bookmark: Mapping[str, Any], overlap: timedelta, now: datetime
+) -> History | None:
+    """What is new since the bookmark, with at most `overlap` before it.
+
+    The frame is empty if nothing is new. None means that only `read_history` can tell.
+    """
+    from autotune.service.sources.files.news import read_files_since
+    from autotune.service.sources.live import read_live_since
+
+    with _explained(source):
+        if isinstance(source, Files):
+            return read_files_since(source, loop, bookmark, overlap, now)
+        return read_live_since(source, loop, bookmark, overlap, now)
+
+
+@contextmanager
+def _explained(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except AutotuneError as error:
+        finding = getattr(error, "finding", Finding(Code.SOURCE_FAILED, str(error)))
+    except (Exception, SystemExit) as error:
+        message = f"The source {type(source).__name__} failed: {describe(error)}."
+        finding = Finding(Code.SOURCE_FAILED, message)
+    else:
+        return
+    message = shorten(Redactor(source.secrets())(finding.message), _LONGEST_MESSAGE)
+    raise SourceError(message, finding.code) from None

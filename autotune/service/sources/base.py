@@ -1,0 +1,83 @@
+"""The interface that every source implements."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationInfo
+
+from autotune.service.durations import Duration
+from autotune.service.sources.history import LoopTags
+from autotune.service.sources.pickling import reduced
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class Source(BaseModel):
+    """A historian's settings, and how to read it. It holds no connection, and never writes."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", hide_input_in_errors=True, coerce_numbers_to_str=True
+    )
+
+    timeout: Duration = timedelta(seconds=60)
+    """For each request."""
+    retries: int = Field(default=2, ge=0, le=20)
+    backoff: Duration = timedelta(seconds=1)
+    """The wait before the first retry. It doubles for each one after."""
+
+    @abstractmethod
+    def fetch(self, loop: LoopTags, start: datetime, end: datetime) -> "DataFrame":
+        """The samples from `start` to `end`, which are in UTC, and each tag's last one before.
+
+        The columns are `time, tag, value` and perhaps `quality`; or `time` and one for each role
+        or tag. ConnectionError, TimeoutError and SourceError(retry=True) are retried.
+        """
+
+    def check(self, loop: LoopTags) -> None:
+        """Raises ValueError if this loop cannot be asked for. It does no I/O."""
+
+    def secrets(self) -> tuple[str, ...]:
+        """The text that no message may show."""
+        return tuple(filter(None, _secrets_in(self)))
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        return reduced(self)
+
+
+def _secrets_in(setting: object) -> Iterator[str]:
+    if isinstance(setting, SecretStr):
+        yield setting.get_secret_value()
+    elif isinstance(setting, BaseModel):
+        yield from _secrets_in(dict(setting))
+    elif isinstance(setting, Mapping):
+        yield from _secrets_in(list(setting.values()))
+    elif isinstance(setting, list | tuple):
+        for part in setting:
+            yield from _secrets_in(part)
+
+
+def require_tags(loop: LoopTags, kind: str) -> None:
+    if missing := [role for role in ("pv", "op") if not loop.tags.get(role)]:
+        raise ValueError(
+            f"Loop {loop.name!r} has no tag for {' or '.join(missing)}, which {kind} needs. "
+            "Give it tags: {pv: ..., op: ...}."
+        )
+
+
+def config_folder(info: ValidationInfo) -> Path:
+    return Path((info.context or {}).get("folder", "")).absolute()
+
+
+def _beside_config(path: Path, info: ValidationInfo) -> Path:
+    path = config_folder(info) / path.expanduser()
+    if not path.is_file():
+        raise ValueError(f"{path} is not a file. A relative path starts at the config's folder.")
+    return path
+
+
+ConfigFile = Annotated[Path, AfterValidator(_beside_config)]
+"""A file that exists, such as a certificate."""

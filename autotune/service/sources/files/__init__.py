@@ -1,0 +1,1 @@
+"""Exports dropped into a folder."""

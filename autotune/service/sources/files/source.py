@@ -1,0 +1,106 @@
+"""The settings of a `files` source, and the files that they name."""
+
+import glob
+import os
+import re
+import stat
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
+
+from autotune.service.sources.base import Source, config_folder
+from autotune.service.sources.errors import SourceError
+from autotune.service.sources.history import LoopTags
+from autotune.service.sources.patience import retried, within
+from autotune.service.sources.registry import source
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_LOOP = "{loop}"
+_NOT_IN_A_NAME = r"[/\\\0:]" if os.name == "nt" else r"[/\\\0]"
+# Office's lock files, and what copying programs write before they rename it.
+_UNFINISHED = re.compile(r"^~\$|\.(tmp|part|partial|filepart|crdownload)$", re.IGNORECASE)
+
+
+@dataclass(frozen=True, kw_only=True, order=True)
+class File:
+    """Files sort from the oldest to the newest."""
+
+    written: int
+    """Microseconds since 1970."""
+    path: str
+    size: int
+
+
+@source("files")
+class Files(Source):
+    path: str = Field(min_length=1)
+    _folder: Path = PrivateAttr(default_factory=Path)
+
+    @model_validator(mode="after")
+    def _start_at_config(self, info: ValidationInfo) -> "Files":
+        if other := re.search(r"\{\w*\}", self.path.replace(_LOOP, "")):
+            raise ValueError(f"The path holds {other[0]}. Only {_LOOP} is filled in.")
+        if info.context or not self._folder.is_absolute():
+            self._folder = config_folder(info)
+        return self
+
+    @property
+    def is_by_loop(self) -> bool:
+        return _LOOP in self.path
+
+    def check(self, loop: LoopTags) -> None:
+        if self.is_by_loop and (re.search(_NOT_IN_A_NAME, loop.name) or not loop.name.strip(". ")):
+            raise ValueError(
+                f"The loop's name {loop.name!r} cannot stand for {_LOOP} in a path. Choose one "
+                "without slashes, that is not only dots."
+            )
+
+    def fetch(self, loop: LoopTags, start: datetime, end: datetime) -> "DataFrame":
+        """The window has the length asked for, but ends at the newest sample."""
+        from autotune.service.sources.files.reading import read_files
+
+        return read_files(self, loop, max(end - start, timedelta()), end).frame
+
+    def where(self, loop: LoopTags) -> str:
+        return str(self._folder / os.path.expanduser(self.path).replace(_LOOP, loop.name))
+
+    def files(self, loop: LoopTags) -> list[File]:
+        """The newest comes first."""
+        try:
+            self.check(loop)
+        except ValueError as error:
+            raise SourceError(str(error)) from None
+        found = retried(
+            self, lambda: within(self.timeout, self.where(loop), lambda: self._matches(loop.name))
+        )
+        return sorted(found, reverse=True)
+
+    def _matches(self, name: str) -> list[File]:
+        pattern = os.path.expanduser(self.path)
+        filled = pattern.replace(_LOOP, glob.escape(name))
+        # {loop}*.csv must not give FIC10 the files of FIC101.
+        before = r"(?<![^\W_])" * (f"*{_LOOP}" in pattern)
+        after = r"(?![^\W_])" * (f"{_LOOP}*" in pattern)
+        whole = re.compile(before + re.escape(name) + after if before or after else "", re.I)
+        fixed = len(re.split(r"[*?\[]|\{loop\}", pattern)[0])
+        files = {}
+        for match in glob.iglob(filled, root_dir=self._folder, recursive=True):
+            path = self._folder / match
+            if _UNFINISHED.search(path.name) or not whole.search(match[fixed:]):
+                continue
+            if (status := _status(path)) and stat.S_ISREG(status.st_mode):
+                written = status.st_mtime_ns // 1000
+                files[path] = File(written=written, path=str(path), size=status.st_size)
+        return list(files.values())
+
+
+def _status(path: Path) -> Any:
+    try:
+        return path.stat()
+    except OSError:  # removed since it was listed
+        return None

@@ -1,0 +1,63 @@
+"""The history of a source whose window ends at the present."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import pandas as pd
+
+from autotune.core.findings import Code, Finding
+from autotune.service.sources.answers import to_samples
+from autotune.service.sources.base import Source
+from autotune.service.sources.errors import SourceError
+from autotune.service.sources.history import SIGNALS, History, LoopTags
+from autotune.service.sources.patience import retried
+from autotune.service.sources.samples import moment_of, newest_pv, ticks_of, to_frame, window
+
+
+def read_live(source: Source, loop: LoopTags, start: datetime, end: datetime) -> History:
+    start, end = start.astimezone(UTC), end.astimezone(UTC)
+    answer = retried(source, lambda: source.fetch(loop, start, end))
+    if not isinstance(answer, pd.DataFrame):
+        raise SourceError(
+            f"{type(source).__name__}.fetch gave a {type(answer).__name__}. Return a DataFrame."
+        )
+    zone = getattr(source, "timezone", None) or loop.reading.get("timezone")
+    samples, warnings = to_samples(answer, loop, zone)
+    samples = {role: own[own.index <= ticks_of(end)] for role, own in samples.items()}
+    inside, op_before = window(samples, ticks_of(start), ticks_of(end))
+    frame, options = to_frame(inside, loop, op_before)
+    warnings += [
+        Finding(
+            Code.COLUMN_NOT_FOUND,
+            f"The source has no value of {loop.tags[role]!r}, the {role} tag of {loop.name}, in "
+            "the lookback or before it. Check the tag's name, and that it is recorded.",
+        )
+        for role in SIGNALS
+        if role in loop.tags and not len(samples[role])
+    ]
+    ticks = newest_pv(samples)
+    newest = None if ticks is None else moment_of(ticks)
+    return History(
+        frame=frame,
+        options=options,
+        newest=newest,
+        live=True,
+        arrived=newest,
+        warnings=tuple(warnings),
+        bookmark={} if not len(samples["pv"]) else {"until": int(samples["pv"].index[-1])},
+    )
+
+
+def read_live_since(
+    source: Source, loop: LoopTags, bookmark: Mapping[str, Any], overlap: timedelta, now: datetime
+) -> History | None:
+    """The PV sets the bookmark, since a historian may store samples some time after their stamp."""
+    until = bookmark.get("until")
+    if not isinstance(until, int) or until > ticks_of(now):
+        return None
+    history = read_live(source, loop, moment_of(until) - overlap, now)
+    if (history.frame["time"] > moment_of(until)).any():
+        return replace(history, bookmark={"until": max(until, history.bookmark.get("until", 0))})
+    return replace(history, frame=history.frame.iloc[:0], bookmark=dict(bookmark))

@@ -1,0 +1,1 @@
+"""A PI System, read through PI Web API."""

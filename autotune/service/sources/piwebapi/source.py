@@ -1,0 +1,82 @@
+"""The settings of a `piwebapi` source."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+
+from pydantic import Field, SecretStr, field_validator, model_validator
+
+from autotune.service.sources.base import ConfigFile, Source, require_tags
+from autotune.service.sources.errors import missing_extra
+from autotune.service.sources.history import LoopTags
+from autotune.service.sources.registry import source
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+LARGEST_PAGE = 150_000
+
+
+@source("piwebapi")
+class PiWebApi(Source):
+    url: str
+    server: str | None = None
+    """The Data Archive of tags that are not whole paths."""
+    username: str | None = None
+    password: SecretStr | None = None
+    token: SecretStr | None = None
+    verify: bool = True
+    ca_file: ConfigFile | None = None
+    page_size: int = Field(default=50_000, ge=2, le=LARGEST_PAGE)
+
+    @field_validator("url")
+    @classmethod
+    def _is_address(cls, url: str) -> str:
+        if "@" in url:
+            raise ValueError("The URL holds a login. Give it as username and password instead.")
+        parts = urlsplit(url)
+        if parts.scheme not in ("https", "http") or not parts.hostname or parts.port == 0:
+            raise ValueError("That is not a web address. Give one like https://host/piwebapi.")
+        if parts.query or parts.fragment:
+            raise ValueError("The URL goes on past its path. Give one like https://host/piwebapi.")
+        return url.rstrip("/")
+
+    @field_validator("token")
+    @classmethod
+    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        text = token.get_secret_value().strip() if token is not None else None
+        if text is not None and not (text and text.isascii() and text.isprintable()):
+            raise ValueError("The token is empty, or is not one line of plain characters.")
+        return None if text is None else SecretStr(text)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> "PiWebApi":
+        if (self.username is None) != (self.password is None):
+            raise ValueError("Basic authentication needs a username and a password. Give both.")
+        if self.token is not None and self.username is not None:
+            raise ValueError("There is both a token and a username. Give only one.")
+        if self.ca_file is not None and not self.verify:
+            raise ValueError("ca_file has no effect with verify: false. Give only one.")
+        return self
+
+    def path_of(self, tag: str) -> str:
+        server = (self.server or "").strip("\\")
+        return tag if tag.startswith("\\\\") else f"\\\\{server}\\{tag}"
+
+    def check(self, loop: LoopTags) -> None:
+        require_tags(loop, "a PI Web API source")
+        for role, tag in loop.tags.items():
+            if not self.server and not tag.startswith("\\\\"):
+                raise ValueError(
+                    f"The {role} tag {tag!r} names no Data Archive. Give the source a server, or "
+                    f"write the whole path, like \\\\PISRV\\{tag}."
+                )
+
+    def fetch(self, loop: LoopTags, start: datetime, end: datetime) -> "DataFrame":
+        try:
+            import httpx  # noqa: F401
+        except ImportError:
+            raise missing_extra("A PI Web API source", "httpx") from None
+        from autotune.service.sources.piwebapi.client import read_streams
+
+        return read_streams(self, loop, start, end)

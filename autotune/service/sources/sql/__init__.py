@@ -1,0 +1,1 @@
+"""A database, read with the site's own query."""
