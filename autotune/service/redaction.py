@@ -5,7 +5,7 @@ import logging
 import re
 from base64 import b64decode, b64encode
 from collections.abc import Iterable
-from urllib.parse import quote, quote_plus
+from urllib.parse import quote_plus
 
 MASK = "***"
 
@@ -30,9 +30,9 @@ class Redactor:
         self._secrets = {each for secret in secrets for each in (secret, secret.strip()) if each}
         everyday = {secret for secret in self._secrets if _EVERYDAY.fullmatch(secret)}
         others = self._secrets - everyday
-        spellings = {*_spellings(others), *(_base64(each) for each in others if len(each) >= 6)}
-        self._anywhere = re.compile("|".join(map(_pattern, _longest_first(spellings))) or "(?!)")
-        weak = "|".join(map(re.escape, _longest_first(_spellings(everyday)))) or "(?!)"
+        others |= {_base64(secret) for secret in others if len(secret) >= 6}
+        self._anywhere = re.compile("|".join(map(_pattern, _longest_first(others))) or "(?!)")
+        weak = "|".join(map(_spellings, _longest_first(everyday))) or "(?!)"
         self._in_place = re.compile(
             rf"(://[^\s:/]*:)(?:{weak})(?=@)|({_LABEL}|Bearer )(?:{weak})(?!\w)"
         )
@@ -75,16 +75,17 @@ class RedactingFilter(logging.Filter):
         return True
 
 
-def _spellings(secrets: set[str]) -> set[str]:
-    spellings = set(secrets)
-    for secret in secrets:
-        raw = secret.encode("utf-8", "replace")
-        spellings |= {quote(raw, safe=safe) for safe in ("", "/", ":", " +")}
-        spellings |= {quote_plus(raw), repr(raw)[2:-1], repr(secret)[1:-1], ascii(secret)[1:-1]}
-        # Inside a text that has both kinds of quote, repr escapes the single one.
-        spellings.add(repr(f'"{secret}')[2:-1])
-        spellings |= {json.dumps(secret, ensure_ascii=plain)[1:-1] for plain in (True, False)}
-    return spellings
+def _spellings(secret: str) -> str:
+    """A pattern, sign by sign, since libraries disagree on which signs need an escape."""
+    return "".join(char if char.isascii() and char.isalnum() else _escapes(char) for char in secret)
+
+
+def _escapes(char: str) -> str:
+    raw = char.encode("utf-8", "replace")
+    percent = "".join(f"%{byte:02X}" for byte in raw)
+    forms = {char, percent, percent.lower(), quote_plus(raw), repr(raw)[2:-1], f"\\{char}"}
+    forms |= {ascii(char)[1:-1], json.dumps(char)[1:-1]}
+    return f"(?:{'|'.join(map(re.escape, _longest_first(forms)))})"
 
 
 def _base64(secret: str) -> str:
@@ -96,11 +97,11 @@ def _longest_first(texts: set[str]) -> list[str]:
     return sorted(texts, key=lambda text: (-len(text), text))
 
 
-def _pattern(spelling: str) -> str:
-    literal = re.escape(spelling)
-    if len(spelling) < 12 and re.fullmatch(r"[\d.]+", spelling):
+def _pattern(secret: str) -> str:
+    literal = _spellings(secret)
+    if len(secret) < 12 and re.fullmatch(r"[\d.]+", secret):
         return rf"(?<!\d)(?<!\d\.){literal}(?!\.?\d)"
-    if len(spelling) < (12 if spelling.isalpha() else 6):
+    if len(secret) < (12 if secret.isalpha() else 6):
         # An escape such as %3A or \n ends in a letter, yet is no part of the word after it.
         return rf"(?:(?<![^\W_])|(?<=%[0-9A-F]{{2}})|(?<=\\[nrt])){literal}(?![^\W_])"
     return literal
