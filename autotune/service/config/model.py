@@ -1,0 +1,40 @@
+"""What a config says, once it has been checked."""
+
+from dataclasses import dataclass, field
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from autotune.core.findings import Finding
+from autotune.service.schedules import Schedule
+from autotune.service.sources import LoopTags, Source
+
+# Whatever may hold a value from the environment is left out of the reprs.
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoopConfig:
+    name: str
+    source: Source = field(repr=False)
+    source_name: str
+    tags: LoopTags = field(repr=False)
+    lookback: timedelta
+    schedule: Schedule = field(repr=False)
+    time_limit: timedelta
+    stale_after: timedelta
+    options: dict[str, Any] = field(repr=False)
+    """Keywords of `analyze`, with `plugins` among them."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    path: Path
+    output: Path = field(repr=False)
+    store: str = field(repr=False)
+    """A SQLAlchemy URL."""
+    retention: timedelta
+    workers: int
+    plugins: tuple[Path, ...] = field(repr=False)
+    loops: tuple[LoopConfig, ...]
+    secrets: tuple[str, ...] = field(repr=False)
+    warnings: tuple[Finding, ...]
