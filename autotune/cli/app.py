@@ -10,6 +10,8 @@ from autotune.cli import rules
 from autotune.cli.analyze import analyze
 from autotune.cli.exits import Exit
 from autotune.cli.groups import expand_groups
+from autotune.cli.run import run
+from autotune.cli.status import history, status
 from autotune.cli.tune import tune
 from autotune.core.errors import AutotuneError, UsageError
 from autotune.present.streams import (
@@ -25,6 +27,9 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 app.command()(expand_groups(analyze))
 app.command()(expand_groups(tune))
 app.add_typer(rules.app, name="rules")
+app.command()(run)
+app.command()(status)
+app.command()(history)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,0 +1,162 @@
+"""The service's main loop: hands due loops to workers, and their results to the recorder."""
+
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
+from time import monotonic
+from typing import Protocol
+
+from autotune.core.findings import Code, Finding
+from autotune.core.result import Status
+from autotune.present.streams import describe_fault
+from autotune.service.config import LoopConfig
+from autotune.service.durations import format_duration
+from autotune.service.evaluation import Job, evaluate_loop, failed
+from autotune.service.records import Evaluation
+from autotune.service.runner.recorder import RETRY_SECONDS, Finished, Recorder
+from autotune.service.runner.stopping import Stop
+from autotune.service.runner.turns import Turns
+from autotune.service.runner.vitals import Vitals
+from autotune.workers import TimedOut, WorkerCrashed
+
+_TICK_SECONDS = 0.2
+
+
+class Executor(Protocol):
+    """Runs jobs somewhere else. A future may end in `TimedOut` or `WorkerCrashed`."""
+
+    def has_room(self) -> bool:
+        """Whether a job that is submitted now would start at once."""
+
+    def submit(
+        self, function: Callable[[Job], Evaluation], argument: Job, time_limit: float | None
+    ) -> Future[Evaluation]: ...
+
+    def close(self) -> None:
+        """Abandons what is running. Every future is done when this returns."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Returned:
+    job: Job
+    future: Future[Evaluation]
+    seconds: float
+    while_stopping: bool
+
+
+class Dispatcher:
+    """All but `mark_due` belongs to one thread, which is thus the only writer of the store.
+
+    Each run builds on the loop's last recorded one, so a loop's turn lasts until its result is in
+    the store. That also bounds the recorder's backlog, at one result for each loop.
+    """
+
+    def __init__(
+        self, executor: Executor, recorder: Recorder, turns: Turns, vitals: Vitals, stop: Stop
+    ) -> None:
+        self._executor, self._recorder, self._turns = executor, recorder, turns
+        self._vitals, self._stop = vitals, stop
+        self._news: SimpleQueue[LoopConfig | _Returned] = SimpleQueue()
+        self._in_flight = 0
+        self._unread: list[LoopConfig] = []
+        self._next_read = 0.0
+
+    @property
+    def idle(self) -> bool:
+        """Nothing more can happen until a loop is due, or the store is mended."""
+        return not (self._in_flight or self._turns.waiting) and self._news.empty()
+
+    def mark_due(self, loop: LoopConfig) -> None:
+        self._news.put(loop)
+
+    def step(self) -> None:
+        """Waits briefly for news, and does all that can be done."""
+        self._take_news(_TICK_SECONDS)
+        self._recorder.record(then=self._end_turn)
+        self._start_jobs()
+        self._recorder.keep_house(busy=self._turns.waiting > 0)
+        self._vitals.waiting, self._vitals.running = self._turns.waiting, self._in_flight
+        self._vitals.dispatcher_beat = monotonic()
+
+    def retry_unread(self) -> None:
+        """Gives another turn to the loops for which the store could not be read."""
+        if self._unread and monotonic() >= self._next_read:
+            while self._unread:
+                self._turns.add(self._unread.pop())
+
+    def finish(self) -> None:
+        """Abandons the runs that are under way, and records the ones that have ended."""
+        self._executor.close()
+        self._take_news(0)
+        self._recorder.flush()
+
+    def _take_news(self, seconds: float) -> None:
+        with suppress(Empty):
+            news = self._news.get(timeout=seconds)
+            while True:
+                if isinstance(news, _Returned):
+                    self._collect(news)
+                else:
+                    self._turns.add(news)
+                news = self._news.get_nowait()
+
+    def _start_jobs(self) -> None:
+        while not self._stop.requested and self._executor.has_room():
+            if (loop := self._turns.take()) is None:
+                return
+            if (job := self._recorder.job(loop)) is None:
+                self._turns.finish(loop, timed_out=False)
+                if not self._unread:
+                    self._next_read = monotonic() + RETRY_SECONDS
+                self._unread.append(loop)
+                return  # Each failure may have been a long wait.
+            self._submit(job)
+
+    def _submit(self, job: Job) -> None:
+        began = monotonic()
+
+        def on_done(future: Future[Evaluation]) -> None:
+            seconds, stopping = monotonic() - began, self._stop.requested
+            self._news.put(
+                _Returned(job=job, future=future, seconds=seconds, while_stopping=stopping)
+            )
+
+        self._in_flight += 1
+        limit = job.loop.time_limit.total_seconds()
+        self._executor.submit(evaluate_loop, job, limit).add_done_callback(on_done)
+
+    def _collect(self, returned: _Returned) -> None:
+        self._in_flight -= 1
+        job, timed_out = returned.job, False
+        try:
+            evaluation = returned.future.result()
+        except CancelledError:
+            return
+        except Exception as error:
+            evaluation, timed_out = failed(job, _explain(error, job)), isinstance(error, TimedOut)
+        # A service manager signals every process, so this error may be the stop's own doing.
+        if returned.while_stopping and evaluation.status == Status.ERROR:
+            return
+        self._recorder.hold(
+            Finished(job=job, evaluation=evaluation, seconds=returned.seconds, timed_out=timed_out)
+        )
+
+    def _end_turn(self, finished: Finished) -> None:
+        self._turns.finish(finished.job.loop, timed_out=finished.timed_out)
+
+
+def _explain(error: Exception, job: Job) -> Finding:
+    if isinstance(error, TimedOut):
+        return Finding(
+            Code.TIMED_OUT,
+            f"The run timed out after {format_duration(job.loop.time_limit)}, and was stopped. "
+            "Check the source and any plugins, shorten lookback, or raise time_limit.",
+        )
+    if isinstance(error, WorkerCrashed):
+        return Finding(
+            Code.WORKER_CRASHED,
+            f"{error} Check the service's log, any plugins, and the machine's free memory.",
+        )
+    return Finding(Code.INTERNAL_ERROR, describe_fault(error))

@@ -1,0 +1,134 @@
+"""Takes results to the store and the outputs, and holds them while it cannot."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from time import monotonic
+
+from autotune.core.findings import Code, Finding
+from autotune.core.result import Status
+from autotune.present.streams import describe_fault
+from autotune.service.config import LoopConfig
+from autotune.service.evaluation import Job, failed
+from autotune.service.ledger import Ledger, Outcome, StorageError
+from autotune.service.records import Evaluation
+from autotune.service.runner.logs import log
+from autotune.service.runner.vitals import Vitals
+
+RETRY_SECONDS = 3.0
+_PRUNE_SECONDS = 3600.0
+# Each publication costs in proportion to the number of loops, so a large site waits longer.
+_SHORTEST_GAP, _LONGEST_GAP, _GAP_PER_LOOP = 1.0, 30.0, 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finished:
+    job: Job
+    evaluation: Evaluation
+    seconds: float
+    timed_out: bool = False
+
+
+class Recorder:
+    """No method raises `StorageError`: it is logged once, and kept in `problems` while it lasts."""
+
+    def __init__(self, ledger: Ledger, loops: int, vitals: Vitals) -> None:
+        self._ledger, self._vitals = ledger, vitals
+        self._backlog: deque[Finished] = deque()
+        self._problems: dict[str, str] = {}
+        self._busy_gap = min(max(loops * _GAP_PER_LOOP, _SHORTEST_GAP), _LONGEST_GAP)
+        self._unpublished = True  # After a kill, the outputs may be behind the store.
+        self._published = self._next_record = self._next_prune = float("-inf")
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self._problems.values()))
+
+    def job(self, loop: LoopConfig) -> Job | None:
+        """None if the store cannot say what stands for this loop."""
+        with self._trying(f"read {loop.name}"):
+            return self._ledger.job(loop, datetime.now(UTC))
+        return None
+
+    def hold(self, finished: Finished) -> None:
+        self._backlog.append(finished)
+        self._vitals.unrecorded = len(self._backlog)
+
+    def record(self, then: Callable[[Finished], None]) -> None:
+        """Records what is held, and calls `then` with each that the store has taken."""
+        while self._backlog and monotonic() >= self._next_record:
+            with self._trying("record"):
+                self._record(self._backlog[0])
+                self._unpublished = True
+                then(self._backlog.popleft())
+            if "record" in self._problems:
+                self._backlog.rotate(-1)  # One that the store never takes must not block the rest.
+                self._next_record = monotonic() + RETRY_SECONDS
+        self._vitals.unrecorded = len(self._backlog)
+
+    def keep_house(self, *, busy: bool) -> None:
+        """Publishes and prunes when it is time. While `busy`, more results are about to come."""
+        gap = self._busy_gap if busy else _SHORTEST_GAP
+        if "publish" in self._problems:
+            gap = max(self._busy_gap, RETRY_SECONDS)
+        if monotonic() - self._published >= gap:
+            self._publish()
+        if monotonic() >= self._next_prune:
+            self._prune()
+
+    def flush(self) -> None:
+        """One last try at everything."""
+        self._next_record = float("-inf")
+        self.record(then=lambda _: None)
+        self._publish()
+        if self._backlog:
+            log.error("%d results could not be recorded, and are given up.", len(self._backlog))
+
+    def _record(self, finished: Finished) -> None:
+        try:
+            outcome = self._ledger.record(finished.evaluation)
+        except StorageError:
+            raise
+        except Exception as error:  # One loop's odd result must not end the service.
+            log.exception("%s: its result cannot be recorded.", finished.job.loop.name)
+            fault = Finding(Code.INTERNAL_ERROR, describe_fault(error))
+            outcome = self._ledger.record(failed(finished.job, fault))
+        self._vitals.count(Status(outcome.status), finished.seconds)
+        _report(outcome, finished.seconds)
+
+    def _publish(self) -> None:
+        if self._unpublished:
+            with self._trying("publish"):
+                self._ledger.publish()
+                self._unpublished = False
+            self._published = monotonic()
+
+    def _prune(self) -> None:
+        # Nothing is lost if this fails, so it is no problem of the service's.
+        try:
+            self._ledger.prune(datetime.now(UTC))
+        except StorageError as error:
+            log.warning("%s", error)
+        self._next_prune = monotonic() + _PRUNE_SECONDS
+
+    @contextmanager
+    def _trying(self, activity: str) -> Iterator[None]:
+        try:
+            yield
+        except StorageError as error:
+            if activity not in self._problems and str(error) not in self._problems.values():
+                log.error("%s", error)
+            self._problems[activity] = str(error)
+        else:
+            if self._problems.pop(activity, None) and not self._problems:
+                log.info("The store and the outputs work again.")
+        self._vitals.storage_problem = next(iter(self._problems.values()), None)
+
+
+def _report(outcome: Outcome, seconds: float) -> None:
+    write = log.error if outcome.status == Status.ERROR else log.info
+    write("%s (%.1f s)", outcome.summary, seconds)
+    for alert in outcome.new_alerts:
+        log.warning("%s: alert %s. %s", outcome.loop, alert.code, alert.message)

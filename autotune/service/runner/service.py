@@ -1,0 +1,87 @@
+"""Puts the service's parts together, for one pass or until it is stopped."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from autotune.core.errors import AutotuneError
+from autotune.present.streams import describe_fault
+from autotune.service.config import Config
+from autotune.service.ledger import Ledger, StorageError
+from autotune.service.redaction import Redactor
+from autotune.service.runner.dispatcher import Dispatcher, Executor
+from autotune.service.runner.instance import sole_instance
+from autotune.service.runner.logs import log, service_log
+from autotune.service.runner.recorder import Recorder
+from autotune.service.runner.scheduler import Scheduler
+from autotune.service.runner.stopping import Stop
+from autotune.service.runner.turns import Turns
+from autotune.service.runner.vitals import Vitals
+from autotune.version import __version__
+from autotune.workers import WorkerPool
+
+_LEAST_SPARE = 8
+
+
+def run_once(config: Config, stop: Stop, vitals: Vitals) -> None:
+    """Evaluates each loop once. Raises `StorageError` unless all was recorded and published."""
+    with _started(config, stop, vitals) as dispatcher:
+        while not (stop.requested or dispatcher.idle):
+            dispatcher.step()
+    if vitals.storage_problem:
+        problem = Redactor(config.secrets)(vitals.storage_problem)
+        raise StorageError(f"The outputs are not up to date. {problem}")
+
+
+def run_until_stopped(config: Config, stop: Stop, vitals: Vitals) -> None:
+    with (
+        _started(config, stop, vitals) as dispatcher,
+        Scheduler(config.loops, dispatcher.mark_due, vitals) as scheduler,
+    ):
+        while not stop.requested:
+            dispatcher.step()
+            dispatcher.retry_unread()
+            scheduler.follow_clock()
+
+
+@contextmanager
+def _started(config: Config, stop: Stop, vitals: Vitals) -> Iterator[Dispatcher]:
+    """A dispatcher with every loop due, since the first run is immediate."""
+    with (
+        service_log(config.secrets),
+        _errors_redacted(config),
+        sole_instance(config.output),
+        Ledger(config) as ledger,
+        closing(_executor(config)) as executor,
+    ):
+        log.info(
+            "autotune %s started. Loops: %d. Workers: %d. Output: %s",
+            *(__version__, len(config.loops), config.workers, config.output),
+        )
+        for warning in config.warnings:
+            log.warning("%s", warning.message)
+        recorder = Recorder(ledger, len(config.loops), vitals)
+        dispatcher = Dispatcher(executor, recorder, Turns(config.workers), vitals, stop)
+        for loop in config.loops:
+            dispatcher.mark_due(loop)
+        yield dispatcher
+        dispatcher.finish()
+        if stop.requested:
+            log.info("Stopped.")
+
+
+def _executor(config: Config) -> Executor:
+    spare = max(config.workers, _LEAST_SPARE)
+    preload = ("autotune.analysis", "autotune.service.evaluation")
+    return WorkerPool(config.workers, spare=spare, preload=preload)
+
+
+@contextmanager
+def _errors_redacted(config: Config) -> Iterator[None]:
+    """The command line prints these itself, past the log's filter."""
+    try:
+        yield
+    except AutotuneError as error:
+        raise AutotuneError(Redactor(config.secrets)(str(error))) from None
+    except Exception as error:
+        log.exception("The service has to stop.")
+        raise AutotuneError(Redactor(config.secrets)(describe_fault(error))) from None
