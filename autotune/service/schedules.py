@@ -100,7 +100,7 @@ def _typical_gap(cron: str, text: str) -> timedelta:
         times = []
     if len(times) < 2:
         raise ValueError(f"The cron line {text!r} never fires. Give a day that its months have.")
-    return median_low(later - earlier for earlier, later in pairwise(times))  # type: ignore[type-var]
+    return median_low(later - earlier for earlier, later in pairwise(times))
 
 
 def _machine_zone() -> tzinfo:

@@ -9,7 +9,9 @@ from autotune.service.config.nodes import Node
 from autotune.service.config.problems import Problems
 
 _REFERENCE = re.compile(r"\$\$\{|\$\{(?:(?P<name>[A-Za-z_][A-Za-z0-9_]*)\})?")
-_URL = re.compile(r"[\w+.${}-]+://(?:(?P<user>[^:/?]*)(?::(?P<password>.*))?@)?[^?]*(?P<query>.*)")
+_URL = re.compile(
+    r"[\w+.${}-]+://(?:(?P<user>[^:/?]*)(?::(?P<password>.*?))?@)?[^@?]*(?P<query>\?.*|)$"
+)
 _SECRET_KEY = re.compile(r"(password|passwd|pwd|passphrase|token|secret|api_?key)$", re.IGNORECASE)
 _SECRET_PARAMETER = re.compile(r"\b(?:password|pwd|token)=([^&;]+)", re.IGNORECASE)
 

@@ -38,7 +38,10 @@ class LoopReader:
     _schedules: dict[str, Schedule] = field(default_factory=dict)
 
     def read_all(self, root: Node, site: Mapping[str, Node]) -> tuple[LoopConfig, ...]:
-        keys = known_entries(site.get("defaults"), _SHARED_KEYS, self.problems, "{lookback: 7d}")
+        keys = known_entries(site.get("defaults"), _LOOP_KEYS, self.problems, "{lookback: 7d}")
+        for key in sorted(keys.keys() - _SHARED_KEYS):
+            place = "at the top of the file, or in a loop" if key == "schedule" else "in each loop"
+            self.problems.add(keys[key], f"This key cannot be among the defaults. Put it {place}.")
         options = read_options(keys, self.folder, self.problems)
         durations = self._durations(keys, _DURATIONS)
         schedule = self._schedule(site.get("schedule")) or parse_schedule("1h")

@@ -1,8 +1,11 @@
 """The options of `analyze` as keys. They come from its dataclasses, so none is listed here."""
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any, get_origin, get_type_hints
 
@@ -94,6 +97,8 @@ class OptionChecker:
             options = TuneOptions(**tuning)
             for name, check in _LATE_CHECKS.items():
                 check(values.get(name))
+            for name in ("start", "end"):
+                _check_bound(name, values.get(name))
         except UsageError as error:
             return str(error)
         if "time" in values and "dt" in values:
@@ -109,6 +114,18 @@ class OptionChecker:
             except UsageError as error:
                 self._rule_faults[key] = str(error)
         return self._rule_faults[key]
+
+
+def _check_bound(name: str, text: str | None) -> None:
+    with suppress(ValueError):
+        if text is None or math.isfinite(float(text)):
+            return
+    try:
+        datetime.fromisoformat(str(text).strip())
+    except ValueError:
+        raise UsageError(
+            f"--{name} is {text!r}. Give seconds, or a date and time like 2026-03-14 08:00:00."
+        ) from None
 
 
 def _blamed(fault: str, values: Mapping[str, Any]) -> str | None:
@@ -128,6 +145,6 @@ def _blamed(fault: str, values: Mapping[str, Any]) -> str | None:
 def _as_keys(message: str) -> str:
     message = message.replace("--plugins FOLDER", "that folder under plugins")
     message = re.sub(r"--set (\S+)=VALUE", r"set: {\1: VALUE}", message)
-    message = message.replace("--controller ", "controller: ").replace("} set: {", ", ")
+    message = message.replace("Give --controller ", "Give controller: ").replace("} set: {", ", ")
     message = message.replace("with --rule", "with the key rule")
     return _FLAG.sub(lambda flag: flag[1].replace("-", "_"), message)

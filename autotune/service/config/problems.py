@@ -31,10 +31,10 @@ class Problems:
         # Even a secret too short for the Redactor must not be quoted back as a bad value.
         for part in node.walk():
             for name, value in part.variables.items():
-                for spelling in (value, repr(value)[1:-1]):
-                    message = re.sub(
-                        rf"(?<!\w){re.escape(spelling)}(?!\w)", f"${{{name}}}", message
-                    )
+                message = message.replace(repr(value), f"'${{{name}}}'")
+                if len(value) > 2:
+                    spelling = f"{re.escape(value)}|{re.escape(repr(value)[1:-1])}"
+                    message = re.sub(rf"(?<![\w{{])(?:{spelling})(?!\w)", f"${{{name}}}", message)
         self.add_at(node.line, node.path, message)
 
     def add_at(self, line: int, path: str, message: str) -> None:
