@@ -31,6 +31,7 @@ class Code(StrEnum):
     ROWS_SORTED = auto()
     TIME_RESTARTED = auto()
     SAMPLE_TIME_ASSUMED = auto()
+    FILE_SKIPPED = auto()
 
     # Why a log supports no model
     TOO_SHORT = auto()
