@@ -60,8 +60,8 @@ def _validated(
             return source if node.usable else None
 
     # One for each key. Of a union's errors, one that the source worded itself says the most.
-    ranked = sorted(errors[::-1], key=lambda each: each["type"] == "value_error")
-    for key, fault in {each["loc"][:1]: each for each in ranked}.items():
+    ranked = sorted(errors, key=lambda each: each["type"] != "value_error")
+    for key, fault in {each["loc"][:1]: each for each in reversed(ranked)}.items():
         child = node.nearest(fault["loc"])
         if fault["type"] == "extra_forbidden" and len(fault["loc"]) == 1:
             problems.unknown_key(node, str(key[0]), child, known)
