@@ -21,7 +21,7 @@ _WORTH_EXPLAINING = 0.04
 
 
 def band_in_cycle(cycles: View, period: float, sign: int) -> float | None:
-    """The valve's band in OP units, or None where a free valve does nearly as well."""
+    """The OP's swing in a cycle, or None where a free valve does nearly as well."""
     seen = cycles.averaged(max(round(period / cycles.step / _POINTS_IN_A_CYCLE), 1))
     travel, points = np.ptp(seen.op), period / seen.step
     if travel == 0:
@@ -34,7 +34,9 @@ def band_in_cycle(cycles: View, period: float, sign: int) -> float | None:
     sharp_valves, sharp_pv = (np.asarray(lfilter([1, -1], [1, -pole], x)) for x in (valves, pv))
     free, *sticky = _missed(sharp_valves, sharp_pv, points=points)
     if free > _WORTH_EXPLAINING and min(sticky) < _FAR_BETTER * free:
-        return float(bands[np.argmin(sticky)] * travel)
+        # In a regular cycle a longer delay imitates a wider band, so the fitted one means little.
+        each_cycle = np.array_split(seen.op, max(int(len(seen) / points), 1))
+        return float(np.median([np.ptp(cycle) for cycle in each_cycle]))
     return None
 
 

@@ -63,6 +63,8 @@ def test_sp_steps_at_regular_times_are_no_oscillation():
 def test_a_limit_cycle_from_a_sticky_valve(plant, gains):
     result = analyze(closed_loop(plant, gains, STILL, load=1 + LOAD / 10, noise=0.02, band=3))
     assert result.diagnosis.stiction == "likely"
+    # The OP goes on past the band for as long as the plant takes to answer.
+    assert 3 <= result.diagnosis.stiction_band < 4.5
     assert result.diagnosis.oscillation is not None
     assert codes(result.reasons) == [Code.STICTION]
     assert "Retuning does not cure" in result.reasons[0].message
