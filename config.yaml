@@ -21,7 +21,6 @@ loops:
     tags: {pv: FIC101.PV, op: FIC101.OP, sp: FIC101.SP, mode: FIC101.MODE}  # optional for files
   - name: LIC201            # a level
     source: exports
-    model: iptd
   - name: TIC301            # a sluggish temperature
     source: exports
   - name: FIC401            # a flow with a sticky valve

@@ -17,6 +17,8 @@ from autotune.identify.upsets import with_upsets
 _WORTH_A_REFIT = 3.0
 _WORTH_A_NOISE_MODEL = 6.0
 _UPSET_ROUNDS = 3
+_ENDLESS = 10.0
+"""Lengths of the longest stretch."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,9 @@ class Contest:
         return self.deviance(fit.cost) + penalty
 
     def best(self, kind: str | None = None) -> Fit:
-        return min((fit for fit in self.fits if kind in (None, fit.shape.kind)), key=self.score)
+        """A lag far longer than the log is an integrator by another name, with a made-up gain."""
+        fits = [fit for fit in self.fits if kind in (None, fit.shape.kind)]
+        return min(fits, key=lambda fit: (_is_endless_lag(fit), self.score(fit)))
 
     def highest_cost(self, fit: Fit) -> float:
         """The cost at the ends of this fit's 95 % intervals."""
@@ -114,6 +118,12 @@ def opposite(fit: Fit) -> Fit | None:
             rival = fit_shape(fit.problem, guess)
             return rival if rival.gain * fit.gain < 0 else None
     return None
+
+
+def _is_endless_lag(fit: Fit) -> bool:
+    shape = fit.shape
+    lags = shape.tau * (2 * shape.zeta if shape.kind == "sopdt" else 1)
+    return not shape.integrating and lags > _ENDLESS * fit.problem.record.span
 
 
 def _start(problem: Problem, kind: str, hints: Sequence[Shape]) -> Shape:
