@@ -38,7 +38,8 @@ class WorkerPool:
         self._preload = tuple(preload)
         self._lock = threading.RLock()
         self._queue: deque[tuple[Task, Future[Any]]] = deque()
-        self._busy: dict[Worker, threading.Thread] = {}
+        self._busy: set[Worker] = set()
+        self._threads: set[threading.Thread] = set()
         self._idle: deque[tuple[Worker, float]] = deque()
         self._durations: deque[float] = deque(maxlen=25)
         self._closed = threading.Event()
@@ -79,13 +80,13 @@ class WorkerPool:
         with self._lock:
             self._closed.set()
             queued, self._queue = self._queue, deque()
-            busy = dict(self._busy)
+            busy, threads = tuple(self._busy), tuple(self._threads)
         for _, future in queued:
             future.cancel()
             future.set_running_or_notify_cancel()
         for worker in busy:
             worker.interrupt()
-        for thread in (*busy.values(), self._reviewer):
+        for thread in (*threads, self._reviewer):
             thread.join()
         while self._idle:
             self._idle.pop()[0].stop()
@@ -115,7 +116,8 @@ class WorkerPool:
                 thread = threading.Thread(
                     target=self._run, args=(worker, task, future), daemon=True
                 )
-                self._busy[worker] = thread
+                self._busy.add(worker)
+                self._threads.add(thread)
                 thread.start()
 
     def _run(self, worker: Worker, task: Task, future: Future[Any]) -> None:
@@ -127,13 +129,16 @@ class WorkerPool:
         else:
             self._release(worker, succeeded=True)
             future.set_result(value)
+        finally:
+            with self._lock:
+                self._threads.remove(threading.current_thread())
 
     def _release(self, worker: Worker, *, succeeded: bool) -> None:
         with self._lock:
             if succeeded and worker.started is not None:
                 self._durations.append(monotonic() - worker.started)
             worker.rest()
-            del self._busy[worker]
+            self._busy.remove(worker)
             if worker.has_process:
                 self._idle.append((worker, monotonic()))
             self._admit()
