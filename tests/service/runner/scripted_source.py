@@ -1,0 +1,43 @@
+"""A plugin source that acts as each loop's name says. The tests copy it into a plugin folder."""
+
+import logging
+import os
+import signal
+import time
+from pathlib import Path
+
+import pandas as pd
+from pydantic import SecretStr
+
+from autotune.service.sources import Source, SourceError, source
+
+
+@source("scripted")
+class Scripted(Source):
+    folder: Path
+    password: SecretStr
+
+    def fetch(self, loop, start, end):
+        self.note(loop, "enter")
+        kind = loop.name.rstrip("0123456789")
+        if kind == "hang":
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            time.sleep(3600)
+        if kind == "crash":
+            os._exit(9)
+        if kind == "leak":
+            secret = self.password.get_secret_value()
+            print(f"printed {secret} \x1b[2J")
+            logging.getLogger("driver").error("logged %r", secret)
+            raise RuntimeError(f"raised {secret}\nforged line")
+        if kind == "slow":
+            time.sleep(1.0)
+        self.note(loop, "leave")
+        if kind != "good":
+            raise SourceError("It has no data.")
+        frame = pd.read_csv(self.folder / "step.csv")
+        return frame.assign(time=end - pd.to_timedelta(len(frame) - frame.index, unit="s"))
+
+    def note(self, loop, event):
+        with (self.folder / f"{loop.name}.calls").open("a", encoding="utf-8") as calls:
+            calls.write(f"{event}\n")

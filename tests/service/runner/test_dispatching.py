@@ -1,0 +1,192 @@
+"""The runner's decisions, in one process and mostly on a clock that the tests move."""
+
+import logging
+import threading
+from concurrent.futures import Future
+from dataclasses import replace
+from datetime import timedelta
+from types import SimpleNamespace
+
+import pytest
+
+from autotune.core.findings import Code, Finding
+from autotune.service.config import load_config
+from autotune.service.evaluation import failed
+from autotune.service.ledger import Ledger, StorageError
+from autotune.service.runner import dispatcher, recorder, scheduler, turns, vitals
+from autotune.service.runner.logs import service_log
+from autotune.service.runner.stopping import Stop
+from autotune.workers import WorkerCrashed
+from tests.processes import wait_for
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=0.0)
+    for module in (dispatcher, recorder, turns):
+        monkeypatch.setattr(module, "monotonic", lambda: clock.now)
+    monkeypatch.setattr(dispatcher, "_TICK_SECONDS", 0)
+    return clock
+
+
+def configured(site, *loops, **keys):
+    site.configure(*loops, source={"type": "files", "path": "*.csv"}, plugins=[], **keys)
+    return load_config(site.config)
+
+
+class ByHand:
+    """An executor with one place, whose jobs end when a test says."""
+
+    def __init__(self):
+        self.running = []
+
+    def has_room(self):
+        return not self.running
+
+    def submit(self, function, argument, time_limit):
+        self.running.append((argument, Future()))
+        return self.running[-1][1]
+
+    def end(self, **changes):
+        job, future = self.running.pop()
+        future.set_result(replace(failed(job, Finding(Code.NO_DATA, "None.")), **changes))
+
+    def close(self):
+        for _, future in self.running:
+            future.cancel()
+
+
+@pytest.fixture
+def rig(site, clock):
+    def build(*loops):
+        config = configured(site, *loops)
+        rig = SimpleNamespace(
+            ledger=Ledger(config), executor=ByHand(), vitals=vitals.Vitals(), stop=Stop()
+        )
+        keeper = recorder.Recorder(rig.ledger, len(loops), rig.vitals)
+        rig.main = dispatcher.Dispatcher(rig.executor, keeper, turns.Turns(1), rig.vitals, rig.stop)
+        for loop in config.loops:
+            rig.main.mark_due(loop)
+        return rig
+
+    return build
+
+
+def test_firings_coalesce_while_a_loop_waits_and_while_it_runs(site):
+    (loop,) = configured(site, "a").loops
+    line = turns.Turns(1)
+    for _ in range(2):
+        line.add(loop)
+    assert (line.take(), line.take()) == (loop, None)
+    for _ in range(2):
+        line.add(loop)
+    assert line.take() is None
+    line.finish(loop, timed_out=False)
+    assert line.take() is loop
+    line.finish(loop, timed_out=False)
+    assert line.take() is None
+
+
+def test_loops_that_timed_out_go_last_and_few_at_a_time_but_do_not_starve(site, clock):
+    first, second, sound = configured(site, "first", "second", "sound").loops
+    line = turns.Turns(1)
+    for loop in (first, second):
+        line.add(loop)
+        line.finish(line.take(), timed_out=True)
+    for loop in (first, second, sound):
+        line.add(loop)
+    assert [line.take() for _ in range(3)] == [sound, first, None]
+    line.finish(sound, timed_out=False)
+    line.finish(first, timed_out=True)
+    clock.now += second.time_limit.total_seconds() + 1
+    line.add(sound)
+    assert line.take() is second
+
+
+def test_a_large_site_is_published_in_batches(site, rig, clock, monkeypatch):
+    rig = rig(*(f"loop{number}" for number in range(100)))
+    sizes, publish = [], rig.ledger.publish
+    monkeypatch.setattr(rig.ledger, "publish", lambda: (publish(), sizes.append(len(site.loops()))))
+    rig.main.step()
+    assert (rig.vitals.waiting, rig.vitals.running) == (99, 1)
+    while not rig.main.idle:
+        clock.now += 0.5
+        rig.executor.end()
+        rig.main.step()
+    rig.main.finish()
+    assert sizes == [*range(0, 91, 10), 99, 100]
+    assert rig.vitals.evaluations == {"ok": 0, "inconclusive": 0, "error": 100}
+    assert rig.vitals.evaluation_seconds == 50
+
+
+def test_a_loop_keeps_its_turn_while_the_store_cannot_be_read(site, rig, clock, monkeypatch):
+    def down(*_):
+        raise StorageError("It is down.")
+
+    rig = rig("a")
+    with monkeypatch.context() as outage:
+        outage.setattr(rig.ledger, "job", down)
+        rig.main.step()
+    assert rig.vitals.storage_problem == "It is down."
+    clock.now += recorder.RETRY_SECONDS
+    rig.main.retry_unread()
+    rig.main.step()
+    rig.executor.end()
+    rig.main.step()
+    assert site.recorded("a") == ["error"]
+    assert rig.vitals.storage_problem is None
+
+
+def test_a_result_that_no_store_could_take_is_that_loops_error(site, rig):
+    rig = rig("a")
+    rig.main.step()
+    rig.executor.end(record={"status": "ok", "odd": object()})
+    rig.main.finish()
+    assert [reason["code"] for reason in site.loops()["a"]["reasons"]] == ["internal_error"]
+
+
+def test_a_worker_that_the_stop_killed_leaves_no_error(site, rig):
+    rig = rig("finished", "interrupted")
+    rig.main.step()
+    rig.executor.end()
+    rig.main.step()
+    rig.stop.request()
+    rig.executor.running.pop()[1].set_exception(WorkerCrashed("It was killed by SIGTERM."))
+    rig.main.finish()
+    assert list(site.loops()) == ["finished"]
+
+
+def test_the_scheduler_fires_beats_and_follows_a_clock_that_is_set_back(site, monkeypatch):
+    monkeypatch.setattr(scheduler, "_BEAT_SECONDS", 0.05)
+    loops = configured(site, "often", {"name": "yearly", "schedule": "0 0 29 2 *"}, schedule="50ms")
+    fired, signs = [], vitals.Vitals(scheduler_beat=-1e9, dispatcher_beat=-1e9)
+    assert signs.silent() == ("scheduler", "dispatcher")
+    with scheduler.Scheduler(loops.loops, fired.append, signs) as running:
+        wait_for(lambda: len(fired) > 2 and signs.silent() == ("dispatcher",))
+        # As if a clock that ran a day fast had been put right.
+        for job in running._scheduler.get_jobs():
+            job.modify(next_run_time=job.next_run_time + timedelta(days=1))
+        running._clock_offset += 86_400
+        count = len(fired)
+        running.follow_clock()
+        wait_for(lambda: len(fired) > count + 2)
+    assert {loop.name for loop in fired} == {"often"}
+
+
+def test_the_log_masks_libraries_threads_and_each_line_of_a_key(capsys):
+    secret, key = "s3cr3t-w0rd", "-----BEGIN-----\nMIIEvQIBADANBg\n-----END-----"
+
+    def fail():
+        raise ValueError(f"{secret}\x1b[0m")
+
+    with service_log([secret, key]):
+        logging.getLogger("driver").warning("login %s\nforged", secret)
+        logging.getLogger("driver").info("chatter")
+        logging.getLogger("autotune.workers").warning("MIIEvQIBADANBg")
+        thread = threading.Thread(target=fail)
+        thread.start()
+        thread.join()
+    lines = capsys.readouterr().err.splitlines()
+    assert lines[0].endswith("Z warning driver: login ***\\nforged")
+    assert lines[1].endswith("Z warning ***")
+    assert lines[-1] == "    ValueError: ***\\x1b[0m"
