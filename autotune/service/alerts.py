@@ -73,7 +73,11 @@ def check_gains(alerts: Iterable[Alert], gains: PID, plant: Model, limits: Limit
     return {Code.FRAGILE: f"The gains in service ({terms}) are {verdict}. Retune the loop."}
 
 
-def freshness_after(before: Freshness, history: History, now: datetime) -> Freshness:
+def freshness_after(
+    before: Freshness, history: History, lookback: timedelta, now: datetime
+) -> Freshness:
+    if history.live and history.newest is None and before.renewed is None:
+        return Freshness(renewed=now - lookback)
     if history.live:
         return (
             Freshness(newest=history.newest, renewed=history.newest) if history.newest else before

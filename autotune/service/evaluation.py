@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from autotune.analysis import analyze
-from autotune.core.errors import AutotuneError
+from autotune.core.errors import AutotuneError, ReadError
 from autotune.core.findings import Code, Finding
 from autotune.core.options import TuneOptions
 from autotune.core.result import Result, Status
@@ -13,6 +13,7 @@ from autotune.present.json_lines import to_record
 from autotune.present.streams import describe_fault
 from autotune.service import alerts
 from autotune.service.config import LoopConfig
+from autotune.service.durations import format_duration
 from autotune.service.fingerprints import fitting_digest, subject_of, tuning_digest
 from autotune.service.records import Evaluation, Gains, Standing
 from autotune.service.redaction import Redactor
@@ -24,6 +25,7 @@ __all__ = ["Evaluation", "Job", "evaluate_loop", "failed"]
 
 # Only these keys lead to text from outside. A secret may happen to spell a code or a kind.
 _FREE_TEXT = ("message", "source", "columns", "units")
+_NO_SAMPLES = "The source has no samples in the last {}. Check that the tags are recorded."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,14 +40,19 @@ class Job:
 def evaluate_loop(job: Job) -> Evaluation:
     """Never raises: a fault gives an evaluation with the status `error`."""
     loop, run = job.loop, _carried_over(job)
+    said: tuple[Finding, ...] = ()
     try:
         history = read_history(loop.source, loop.tags, loop.lookback, job.now)
-        run = replace(run, freshness=alerts.freshness_after(run.freshness, history, job.now))
+        freshness = alerts.freshness_after(run.freshness, history, loop.lookback, job.now)
+        run = replace(run, freshness=freshness)
+        said = history.warnings
+        if history.frame.empty:
+            raise ReadError(Code.NO_DATA, _NO_SAMPLES.format(format_duration(loop.lookback)))
         result = analyze(history.frame, **(loop.options | history.options))
-        warnings = tuple(dict.fromkeys((*history.warnings, *result.warnings)))
+        warnings = tuple(dict.fromkeys((*said, *result.warnings)))
         run = after_result(job, run, replace(result, source=loop.name, warnings=warnings))
     except Exception as error:
-        run = replace(run, record=_failure(job, _as_finding(error)))
+        run = replace(run, record=_failure(job, _as_finding(error), said))
     stale = alerts.check_freshness(run.freshness, loop.stale_after, job.now)
     return _redacted(replace(run, alerts=alerts.after_checks(run.alerts, stale, job.now)), job)
 
@@ -114,10 +121,14 @@ def _as_finding(error: Exception) -> Finding:
     return Finding(Code.INTERNAL_ERROR, describe_fault(error))
 
 
-def _failure(job: Job, finding: Finding) -> dict[str, Any]:
+def _failure(job: Job, finding: Finding, warnings: tuple[Finding, ...] = ()) -> dict[str, Any]:
     controller = job.loop.options.get("controller", TuneOptions.controller)
     result = Result(
-        source=job.loop.name, status=Status.ERROR, reasons=(finding,), controller=controller
+        source=job.loop.name,
+        status=Status.ERROR,
+        reasons=(finding,),
+        warnings=warnings,
+        controller=controller,
     )
     return _in_brief(to_record(result))
 

@@ -2,20 +2,21 @@
 
 import math
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
 
 from autotune.core.findings import Code
+from autotune.core.limits import Limits
 from autotune.core.result import Candidate, Result
 from autotune.evaluate import assess, is_stable
 from autotune.limiting import with_scan
-from autotune.present.numbers import figure
 from autotune.service.records import Change, Standing
-from autotune.service.standing.likeness import Difference, difference
+from autotune.service.standing.likeness import difference
 from autotune.service.standing.restoring import Origin, fit_of, restore, retuned, stand
+from autotune.service.standing.timing import reaches_behind_change, shares_data
 
+_TERMS = ("kp", "ti", "td")
 _SAME_GAINS = 1e-3
-_UNSAFE = 1.8
-"""How many times further from 1 than it was meant to be Ms may get: 1.6 may become 2.08."""
+_UNSAFE, _PLAINLY_UNSAFE = 1.8, 2.5
+"""How many times further from 1 than it was meant to be Ms may get: 1.6 becomes 2.08, or 2.5."""
 _FAR_OVER = 1.5
 """The same for the limits on noise and on the change of kp."""
 _TIMID = 1.5
@@ -37,65 +38,61 @@ def decide(standing: Standing | None, result: Result, origin: Origin) -> Decisio
         if result.recommendation is None:
             return Decision(standing)
         return Decision(stand(result, origin), Change.FIRST)
-    decision = _under_todays_config(standing, result, origin)
+    tuned = _under_todays_config(standing, result, origin)
+    decision = Decision(tuned) if result.model is None else _beside_new_model(tuned, result, origin)
+    if decision.plant_news and standing.subject != origin.subject:
+        # The source's settings have changed, which explains other numbers just as well.
+        decision = Decision(decision.standing, None if decision.standing else decision.change)
     if decision.standing is None or _moved(standing, decision.standing):
-        return decision
+        return replace(decision, change=decision.change or Change.SETTINGS)
     # The same answer is no change, and keeps its age.
     return replace(decision, standing=_with_gains_of(standing, decision.standing), change=None)
 
 
-def _under_todays_config(standing: Standing, result: Result, origin: Origin) -> Decision:
+def _under_todays_config(standing: Standing, result: Result, origin: Origin) -> Standing:
     if result.recommendation and standing.fitting != origin.fitting:
-        return Decision(stand(result, origin), Change.SETTINGS)
-    if standing.tuning != origin.tuning:
-        if again := retuned(standing, origin, result):
-            standing = again if _moved(standing, again) else _with_gains_of(standing, again)
-        elif result.recommendation:
-            return Decision(stand(result, origin), Change.SETTINGS)
-    if result.model is None:
-        return Decision(standing, Change.SETTINGS)
-    decision = _beside_new_model(standing, result, origin)
-    if decision.plant_news and standing.subject != origin.subject:
-        # The source's settings have changed since, which explains other numbers just as well.
-        return Decision(
-            decision.standing, Change.SETTINGS if decision.standing else decision.change
-        )
-    return replace(decision, change=decision.change or Change.SETTINGS)
+        return stand(result, origin)
+    if standing.tuning == origin.tuning:
+        return standing
+    if again := retuned(standing, origin, result):
+        return again
+    return stand(result, origin) if result.recommendation else standing
 
 
 def _beside_new_model(standing: Standing, result: Result, origin: Origin) -> Decision:
+    old, new, limits, best = restore(standing), fit_of(result), result.limits, result.recommendation
+    assert limits is not None
     assert result.log is not None
-    assert result.model is not None
-    assert result.limits is not None
-    old, limits, best = restore(standing), result.limits, result.recommendation
-    plant = with_scan(result.model, limits.scan)
-    moved = difference(old.fit, fit_of(result), max(limits.scan, result.log.dt))
-    news, overlap = _news(old.fit.model.gain * plant.gain < 0, moved), _overlap(standing, result)
+    plant = with_scan(new.model, limits.scan)
+    moved = difference(old.fit, new, max(limits.scan, result.log.dt))
+    news = moved.words, shares_data(standing, result)
     if best is None:
         trusted = all(reason.code is not Code.MODEL_CONTRADICTED for reason in result.reasons)
         if trusted and not any(is_stable(each, old.gains) for each in (plant, *limits.plausible)):
-            return Decision(None, Change.WITHDRAWN, news, overlap)
+            return Decision(None, Change.WITHDRAWN, *news)
         return Decision(standing)
 
     kept = assess("standing", plant, old.gains, limits)
     meant = max(limits.ms, standing.record["recommendation"]["ms"])
-    unsafe = not kept.stable or (kept.ms or math.inf) - 1 > _UNSAFE * (meant - 1)
-    if moved.proven or (unsafe and moved.matters):
-        return Decision(stand(result, origin), Change.PLANT_CHANGED, news, overlap)
-    if unsafe or _far_over_a_limit(kept, best, result):
+    excess = ((kept.ms or math.inf) - 1) / (meant - 1)
+    if reaches_behind_change(standing, result) and excess <= _PLAINLY_UNSAFE:
+        return Decision(standing)
+    unsafe, timid = excess > _UNSAFE, _timid(standing, kept, best, result)
+    # Until a second window confirms a change, the old plant counts as plausible.
+    announced = any(warning.code is Code.PLANT_CHANGED for warning in result.warnings)
+    if moved.proven or (moved.matters and (unsafe or (timid and announced))):
+        return Decision(stand(result, origin), Change.PLANT_CHANGED, *news)
+    if unsafe or _far_over_a_limit(kept, best, limits):
         return Decision(stand(result, origin), Change.LIMIT_BROKEN)
-    if _timid(standing, kept, best, result):
-        if moved.matters and any(each.code is Code.PLANT_CHANGED for each in result.warnings):
-            return Decision(stand(result, origin), Change.PLANT_CHANGED, news, overlap)
+    if timid:
         return Decision(stand(result, origin), Change.IMPROVED)
     return Decision(replace(standing, subject=origin.subject))
 
 
-def _far_over_a_limit(kept: Candidate, best: Candidate, result: Result) -> bool:
-    assert result.limits is not None
+def _far_over_a_limit(kept: Candidate, best: Candidate, limits: Limits) -> bool:
     uses = (
-        (kept.op_noise, best.op_noise, result.limits.op_noise),
-        (abs(kept.kp or 0), abs(best.kp or 0), result.limits.kp),
+        (kept.op_noise, best.op_noise, limits.op_noise),
+        (abs(kept.kp or 0), abs(best.kp or 0), limits.kp),
     )
     # A pinned rule may be over a limit whatever the model.
     return any(old and new and most and old > _FAR_OVER * max(most, new) for old, new, most in uses)
@@ -115,33 +112,11 @@ def _timid(standing: Standing, kept: Candidate, best: Candidate, result: Result)
 def _moved(old: Standing, new: Standing) -> bool:
     before, after = (each.record["recommendation"] for each in (old, new))
     return not all(
-        math.isclose(before[term] or 0, after[term] or 0, rel_tol=_SAME_GAINS)
-        for term in ("kp", "ti", "td")
+        math.isclose(before[term] or 0, after[term] or 0, rel_tol=_SAME_GAINS) for term in _TERMS
     )
 
 
 def _with_gains_of(old: Standing, new: Standing) -> Standing:
-    terms = {term: old.record["recommendation"][term] for term in ("kp", "ti", "td")}
+    terms = {term: old.record["recommendation"][term] for term in _TERMS}
     record = new.record | {"recommendation": new.record["recommendation"] | terms}
     return replace(new, since=old.since, record=record)
-
-
-def _overlap(standing: Standing, result: Result) -> bool:
-    data = standing.record["data"]
-    if data["start"] is None or result.log is None or result.log.start is None:
-        return False
-    old, new = (
-        start.replace(tzinfo=start.tzinfo or UTC)
-        for start in (datetime.fromisoformat(data["start"]), result.log.start)
-    )
-    return new - old < timedelta(seconds=data["windows"][-1]["end"] - result.windows[0].start)
-
-
-def _news(reversed_sign: bool, moved: Difference) -> str:
-    if reversed_sign:
-        return "The plant now answers the OP in the opposite direction. Check the valve and tags."
-    lag = f"{abs(moved.extra_lag):.0f} deg {'more' if moved.extra_lag > 0 else 'less'}"
-    return (
-        f"The plant has changed: at the speed of the loop it answers {figure(moved.gain_ratio, 2)} "
-        f"times as strongly as before, and lags {lag}. Check the process, and review the gains."
-    )

@@ -8,12 +8,16 @@ import numpy as np
 from autotune.core.arrays import Complexes
 from autotune.core.models import Model
 from autotune.identify.estimation import ultimate_period
+from autotune.present.numbers import figure
 
 _BAND = np.array([0.2, 0.45])
 """As shares of the ultimate frequency: about where a tuned loop crosses over, and where its
 sensitivity peaks. Parameters, and even kinds, trade off against each other with no effect here."""
 _MATTERS = 0.2
 """The size of the log of the ratio of two frequency responses: 22 % of gain, or 11° of phase."""
+_TOO_NARROW = 2.0
+"""Fits of one simulated loop in automatic scatter about this much further than they admit."""
+_REVERSED = "The plant now answers the OP in the opposite direction. Check the valve and the tags."
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,8 @@ class Difference:
     size: float
     doubt: float
     """How much of it the two fits' uncertainties could explain."""
-    gain_ratio: float
-    """New over old, near the crossover."""
-    extra_lag: float
-    """Degrees."""
+    words: str
+    """For an alert."""
 
     @property
     def matters(self) -> bool:
@@ -53,11 +55,15 @@ def difference(old: Fit, new: Fit, scan: float) -> Difference:
         max([0.0, *((_gap(fit.model, each, s)[worst] / towards).real for each in fit.plausible)])
         for fit, towards in ((old, heading), (new, -heading))
     )
-    return Difference(
-        size=size,
-        doubt=float(doubt),
-        gain_ratio=float(np.exp(gap[worst].real)),
-        extra_lag=-float(np.degrees(gap[worst].imag)),
+    words = _REVERSED if old.model.gain * new.model.gain < 0 else _words(gap[worst])
+    return Difference(size=size, doubt=_TOO_NARROW * float(doubt), words=words)
+
+
+def _words(gap: complex) -> str:
+    lag = f"{abs(np.degrees(gap.imag)):.0f} deg {'less' if gap.imag > 0 else 'more'}"
+    return (
+        f"At the speed of the loop, the plant now answers {figure(np.exp(gap.real), 2)} times as "
+        f"strongly as before, and lags {lag}. Check the process, and review the gains in service."
     )
 
 
