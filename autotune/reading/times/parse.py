@@ -115,7 +115,8 @@ def _from_column(table: Table, roles: Roles, options: ReadOptions) -> Times:
         return _in_order(_timed_rows(table, _series(table, roles), stamps, source), stamps, options)
 
     line, how = settle_order(readings, place, options)
-    if len(line.rows) > 1 and line.seconds[0] == line.seconds[-1]:
+    most_at_once = len(line.parts) if table.is_part else 1
+    if len(line.rows) > most_at_once and line.seconds[0] == line.seconds[-1]:
         raise ReadError(
             Code.BAD_TIME,
             f"{where} is {line.cell(0)} in every row. Choose another column with "

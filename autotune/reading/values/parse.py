@@ -57,7 +57,7 @@ def parse_values(table: Table, roles: Roles, options: ReadOptions) -> dict[str, 
         signals["mode"] = Signal(
             column=roles.mode.name, values=modes, recorded=~np.isnan(modes), warnings=warnings
         )
-    signals = _without_bad_quality(signals, roles.qualities, table.source)
+    signals = without_bad_quality(signals, roles.qualities, table.source)
     for role in signals.keys() - {"mode"}:
         signal = _without_stand_ins(signals[role], role, options)
         signals[role] = replace(signal, unit=signal.unit or roles.units.get(role))
@@ -90,7 +90,7 @@ def read_numbers(column: Column, source: str) -> Signal:
     )
 
 
-def _without_bad_quality(
+def without_bad_quality(
     signals: dict[str, Signal], qualities: tuple[Quality, ...], source: str
 ) -> dict[str, Signal]:
     pv = signals["pv"].values

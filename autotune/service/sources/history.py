@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from autotune.core.findings import Finding
+from autotune.core.findings import Code, Finding
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -40,3 +40,20 @@ class History:
     warnings: tuple[Finding, ...] = ()
     bookmark: dict[str, Any] = field(default_factory=dict)
     """How far this read got, for `read_since`. It is small, and survives JSON."""
+    lack: Finding | None = None
+    """Why the frame cannot be analyzed, where it has no good PV or no good OP."""
+
+
+def lack_of_samples(frame: "DataFrame", loop: LoopTags, newest: datetime | None) -> Finding | None:
+    for role in ("pv", "op"):
+        if not frame[role].notna().any():
+            tag = f" ({loop.tags[role]})" if role in loop.tags else ""
+            last = (
+                f" The last is of {newest:%Y-%m-%d %H:%M} UTC." if newest and role == "pv" else ""
+            )
+            return Finding(
+                Code.NO_DATA,
+                f"The source has no good {role.upper()} sample of {loop.name}{tag} in the "
+                f"lookback.{last} Check the tag, and that it is being recorded.",
+            )
+    return None

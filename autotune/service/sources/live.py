@@ -11,7 +11,7 @@ from autotune.core.findings import Code, Finding
 from autotune.service.sources.answers import to_samples
 from autotune.service.sources.base import Source
 from autotune.service.sources.errors import SourceError
-from autotune.service.sources.history import SIGNALS, History, LoopTags
+from autotune.service.sources.history import SIGNALS, History, LoopTags, lack_of_samples
 from autotune.service.sources.patience import retried
 from autotune.service.sources.samples import moment_of, newest_pv, ticks_of, to_frame, window
 
@@ -46,6 +46,7 @@ def read_live(source: Source, loop: LoopTags, start: datetime, end: datetime) ->
         live=True,
         arrived=newest,
         warnings=tuple(warnings),
+        lack=lack_of_samples(frame, loop, newest),
         bookmark={} if not len(samples["pv"]) else {"until": int(samples["pv"].index[-1])},
     )
 
@@ -60,4 +61,4 @@ def read_live_since(
     history = read_live(source, loop, moment_of(until) - overlap, now)
     if (history.frame["time"] > moment_of(until)).any():
         return replace(history, bookmark={"until": max(until, history.bookmark.get("until", 0))})
-    return replace(history, frame=history.frame.iloc[:0], bookmark=dict(bookmark))
+    return replace(history, frame=history.frame.iloc[:0], lack=None, bookmark=dict(bookmark))

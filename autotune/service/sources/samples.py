@@ -42,7 +42,8 @@ def times(samples: pd.Series) -> Ticks:
 
 def in_order(parts: list[pd.Series]) -> pd.Series:
     filled = [part for part in parts if len(part)] or parts[:1]
-    return pd.concat(filled).sort_index(kind="stable")
+    joined: pd.Series = pd.concat(filled)
+    return joined.sort_index(kind="stable")
 
 
 def bad_sample(at: int, like: pd.Series) -> pd.Series:

@@ -28,7 +28,7 @@ def read_ticks(cells: pd.Series, zone: str | None) -> tuple[Ticks, Ticks, Bools]
         moments.tz_localize(zone, ambiguous=np.full(len(moments), summer), nonexistent="NaT")
         for summer in (True, False)
     )
-    if (skipped := one.isna() & moments.notna()).any():
+    if (skipped := np.asarray(one.isna()) & moments.notna()).any():
         raise SourceError(
             f"The source gave the time {moments[skipped][0]}, which the clocks skipped in {zone}. "
             "Give the server's own timezone, or leave it out for UTC.",
@@ -72,5 +72,6 @@ def _from_epoch(numbers: np.ndarray) -> pd.DatetimeIndex:
         if _FIRST_EPOCH <= usual / unit < _LAST_EPOCH:
             known = np.abs(numbers / unit) < _LAST_EPOCH
             ticks = np.round(np.where(known, numbers, 0) * (SECOND / unit)).astype(np.int64)
-            return pd.DatetimeIndex(ticks.astype("datetime64[us]"), tz="UTC").where(known)
+            moments = np.where(known, ticks.astype("datetime64[us]"), np.datetime64("NaT", "us"))
+            return pd.DatetimeIndex(moments, tz="UTC")
     raise ValueError("not an epoch")

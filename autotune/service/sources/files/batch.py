@@ -1,0 +1,168 @@
+"""The files that one read has opened so far, and the history that they make."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+from autotune.core.errors import ReadError
+from autotune.core.findings import Code, Finding
+from autotune.core.options import ReadOptions
+from autotune.reading.decoding.containers import fetch
+from autotune.service.sources.errors import SourceError
+from autotune.service.sources.files.dating import settle_dates
+from autotune.service.sources.files.export import Export, read_export
+from autotune.service.sources.files.merging import last_sample, merge
+from autotune.service.sources.files.pieces import Piece, of_one_history, skipped, to_pieces
+from autotune.service.sources.files.source import File, Files
+from autotune.service.sources.history import SIGNALS, LoopTags
+from autotune.service.sources.patience import retried, within
+from autotune.service.sources.samples import Samples, moment_of, ticks_of
+
+_MOST_ALIKE = 3
+_NOT_THIS_LOOP = (Code.COLUMN_NOT_FOUND, Code.AMBIGUOUS_COLUMNS)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Merged:
+    samples: Samples
+    pieces: dict[Export, Piece]
+    end: int
+    clock: str
+    orders: dict[str, str]
+    warnings: list[Finding]
+    disputes: list[tuple[Piece, Finding]]
+    notes: dict[Export, tuple[Finding, ...]]
+
+
+class Batch:
+    def __init__(self, source: Files, loop: LoopTags, now: datetime) -> None:
+        self._source, self._loop, self._now = source, loop, ticks_of(now)
+        flags: dict[str, Any] = {**loop.reading, **loop.tags, "start": None, "end": None}
+        self.options = ReadOptions(**flags)
+        self.exports: dict[File, Export] = {}
+        self.failures: dict[File, Finding] = {}
+        self.tags: dict[str, str] = {}
+        """Those that files with a row for each tag have shown."""
+        self.orders: Mapping[str, str] = {}
+        self.clock_rule: str | None = None
+        self._tried_with: dict[File, dict[str, str]] = {}
+
+    def content(self, file: File) -> bytes:
+        def read() -> bytes:
+            try:
+                return within(self._source.timeout, file.path, partial(fetch, file.path, file.path))
+            except ReadError as error:  # Windows locks a file while it is written
+                is_locked = "cannot be opened" in str(error)
+                raise SourceError(str(error), error.finding.code, is_locked) from None
+
+        return retried(self._source, read)
+
+    def read(self, files: Iterable[File]) -> None:
+        for file in files:
+            self._read(file, self.options)
+        for export in self.exports.values():
+            if export.is_stacked:
+                self.tags = {role: s.column for role, s in export.signals.items()} | self.tags
+        # A file in which the OP is steady has no row of it, and needs its name from another.
+        for file, failure in list(self.failures.items()):
+            if failure.code in _NOT_THIS_LOOP and self._tried_with.get(file, {}) != self.tags:
+                self._tried_with[file] = self.tags
+                self._read(file, replace(self.options, **self.tags))  # type: ignore[arg-type]
+                if file in self.failures:
+                    self.failures[file] = failure
+        rules = (t.clock_rule for e in self.exports.values() for t in e.timings.values())
+        if self.clock_rule is None and (rule := next(filter(None, rules), None)):
+            # One file passes a clock change, which moves the files after it as well.
+            self.clock_rule, self.options = rule, replace(self.options, timezone=rule)
+            self._tried_with.clear()
+            self.read(list(self.exports))
+
+    def _read(self, file: File, options: ReadOptions) -> None:
+        self.exports.pop(file, None)
+        self.failures.pop(file, None)
+        try:
+            self.exports[file] = read_export(
+                file, self.content(file), self._loop, options, is_by_loop=self._source.is_by_loop
+            )
+        except (ReadError, SourceError) as error:
+            self.failures[file] = error.finding
+
+    def merged(self, lookback: int, earlier: Piece | None = None) -> Merged:
+        """Raises SourceError if the files read so far make no history."""
+        exports = [self.exports[file] for file in sorted(self.exports, reverse=True)]
+        dating = settle_dates(exports, self.orders, self._now)
+        timings, unfit = of_one_history(dating.timings, self._loop.name)
+        pieces, doubts = to_pieces(timings)
+        every = [*pieces.values(), *filter(None, [earlier])]
+        if not any(len(piece.samples["pv"]) for piece in every):
+            raise self._nothing_read()
+        samples, disputes = merge(every)
+        clocks = {piece.clock for piece in every}
+        return Merged(
+            samples=samples,
+            pieces=pieces,
+            end=last_sample(samples["pv"], lookback, self._now),
+            clock="utc" if "utc" in clocks else clocks.pop(),
+            orders=dating.orders,
+            warnings=[*dating.warnings, *unfit, *doubts],
+            disputes=disputes,
+            notes={e: (*e.warnings, *timing.warnings) for e, timing in timings.items()},
+        )
+
+    def _nothing_read(self) -> SourceError:
+        where = self._source.where(self._loop)
+        if not self.failures:
+            return SourceError(
+                f"No file that matches {where} has a sample of the PV.", Code.NO_DATA
+            )
+        # An empty file says least about what is wrong.
+        file = max(self.failures, key=lambda f: (self.failures[f].code is not Code.NO_DATA, f))
+        failure = self.failures[file]
+        message = f"No file that matches {where} could be read. {failure.message}"
+        return SourceError(message, failure.code)
+
+    def warnings(self, merged: Merged, start: int) -> tuple[Finding, ...]:
+        """About the files that the window uses, and those that it might have."""
+        used = {e: piece for e, piece in merged.pieces.items() if piece.stamps[-1] >= start}
+        warnings = [*merged.warnings, *(note for export in used for note in merged.notes[export])]
+        warnings += [warning for piece, warning in merged.disputes if piece.stamps[-1] >= start]
+        for file, failure in sorted(self.failures.items(), key=lambda pair: pair[0], reverse=True):
+            # Where loops share a folder, most files are some other loop's.
+            if self._source.is_by_loop or failure.code is not Code.COLUMN_NOT_FOUND:
+                warnings.append(skipped(file.path, failure.message))
+        if strays := int((merged.samples["pv"].index > merged.end).sum()):
+            last = moment_of(merged.samples["pv"].index[-1])
+            until = "" if merged.clock == "elapsed" else f", up to {last:%Y-%m-%d %H:%M:%S},"
+            message = f"{strays} samples{until} lie far after all others, and were left out."
+            warnings.append(Finding(Code.ROWS_SKIPPED, message))
+        if self.clock_rule:
+            message = (
+                f"The files pass a clock change, and were read as in {self.clock_rule}. Give the "
+                "loop its timezone, or timezone: UTC if the clocks did not change."
+            )
+            warnings.append(Finding(Code.CLOCK_CHANGE, message))
+        return _abridged([*warnings, *self._absent_tags(merged)])
+
+    def _absent_tags(self, merged: Merged) -> list[Finding]:
+        absent = [role for role in SIGNALS if not len(merged.samples.get(role, ()))]
+        return [
+            Finding(
+                Code.COLUMN_NOT_FOUND,
+                f"No file has a value of {tag!r}, the {role} tag of {self._loop.name}. Check it.",
+            )
+            for role in absent
+            if (tag := getattr(self.options, role)) is not None
+        ]
+
+
+def _abridged(warnings: list[Finding]) -> tuple[Finding, ...]:
+    by_code = defaultdict(list)
+    for warning in dict.fromkeys(warnings):
+        by_code[warning.code].append(warning)
+    for code, alike in by_code.items():
+        if (more := len(alike) - _MOST_ALIKE) > 1:
+            alike[_MOST_ALIKE:] = [Finding(code, f"There are {more} more warnings like that.")]
+    return tuple(warning for alike in by_code.values() for warning in alike)
