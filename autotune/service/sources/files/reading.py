@@ -23,6 +23,7 @@ from autotune.service.sources.samples import (
 
 _FIRST_ROUND = 8
 _SEARCHED = 32  # older files, for a steady value or for one with dates
+_FEWEST_SAMPLES = 20  # to tell whether the newest are strays
 _MOST_REMEMBERED = 200_000
 
 # Where each file was found to end. It spares old files that were copied, and so look new.
@@ -84,9 +85,9 @@ def _trusts_file_times(merged: Merged) -> bool:
 
 def _wants_older(merged: Merged, loop: LoopTags, start: int) -> bool:
     """A tag that is stored on change may have its last row in a file from before the window."""
-    if merged.clock == "elapsed":
-        return True
     pv = times(merged.samples["pv"])
+    if merged.clock == "elapsed" or len(pv) < _FEWEST_SAMPLES:
+        return True
     first = pv[pv.searchsorted(start)]
     is_stacked = any(export.is_stacked for export in merged.pieces)
     for role in HELD:

@@ -1,0 +1,76 @@
+"""One simulated bump test, in the forms that historians keep it."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from autotune import FOPDT, analyze
+from autotune.core.options import ReadOptions
+from autotune.reading import read_log
+from autotune.service.sources import LoopTags, read_history
+from tests.simulated import step_test, steps
+
+PLANT = FOPDT(gain=2.0, delay=12.0, tau=50.0)
+START = datetime(2026, 3, 14, 8, tzinfo=UTC)
+LENGTH = 1200
+LOOKBACK = timedelta(seconds=LENGTH)
+NOW = START + LOOKBACK
+TAGS = {"pv": "FIC101.PV", "op": "FIC101.OP", "sp": "FIC101.SP", "mode": "FIC101.MODE"}
+LOOP = LoopTags(name="FIC101", tags=TAGS)
+QUICK = {"backoff": "1ms", "timeout": "30s"}
+
+
+def wide(start=START, seed=0):
+    log = step_test(PLANT, steps(LENGTH, (200, 5), (700, -5)), seed=seed)
+    time = pd.date_range(start, periods=LENGTH, freq="s")
+    values = (log.pv.round(4), log.op, 20.0, "MAN")
+    return pd.DataFrame({"time": time} | dict(zip(TAGS.values(), values, strict=True)))
+
+
+def by_exception(start=START, age=timedelta(days=3)):
+    """A row for each change. The first OP, SP and mode were stored long before."""
+    rows = wide(start).melt("time", var_name="tag")
+    is_pv, is_first = rows.tag == TAGS["pv"], rows.tag != rows.tag.shift()
+    rows.loc[is_first & ~is_pv, "time"] -= age
+    rows = rows[is_pv | is_first | (rows.value != rows.value.shift())]
+    return rows.sort_values("time", kind="stable", ignore_index=True)
+
+
+def analyzed(history, loop=LOOP):
+    return analyze(history.frame, **(dict(loop.reading) | history.options))
+
+
+def logged(history, loop=LOOP):
+    return read_log(history.frame, ReadOptions(**(dict(loop.reading) | history.options)))
+
+
+def read(source, loop=LOOP, lookback=LOOKBACK, now=NOW):
+    return read_history(source, loop, lookback, now)
+
+
+def assert_finds_the_plant(history, loop=LOOP):
+    result = analyzed(history, loop)
+    assert result.status == "ok", result.reasons
+    found = (result.model.gain, result.model.delay, result.model.tau)
+    assert found == pytest.approx((2, 12, 50), rel=0.03)
+    assert result.log.dt == pytest.approx(1)
+    assert result.log.time[-1] <= LENGTH
+    return result
+
+
+def assert_is_whole(history, loop=LOOP):
+    """Every sample is there, with the OP, SP and mode in force from the first."""
+    log, clean = logged(history, loop), wide()
+    np.testing.assert_allclose(log.time, np.arange(LENGTH), rtol=0, atol=1e-6)
+    np.testing.assert_allclose(log.pv, clean[TAGS["pv"]])
+    np.testing.assert_array_equal(log.op, clean[TAGS["op"]])
+    assert set(log.sp) == {20}
+    assert set(log.mode) == {1}
+    assert log.dt == pytest.approx(1)
+    assert log.warnings == ()
+
+
+def codes(history):
+    return {warning.code for warning in history.warnings}
