@@ -108,7 +108,7 @@ def _with_standing(run: Evaluation, standing: Standing | None) -> Evaluation:
     if standing is None or not standing.subject.is_same_loop(run.subject):
         return replace(run, standing=standing, gains=None, confirmed=None)
     # A new name is noted at once, so that a later move to another host is no other loop.
-    standing = replace(standing, subject=replace(standing.subject, source=run.subject.source))
+    standing = replace(standing, subject=run.subject)
     terms = {term: standing.record["recommendation"][term] for term in ("kp", "ti", "td")}
     return replace(run, standing=standing, gains=Gains(**terms, since=standing.since))
 

@@ -88,8 +88,10 @@ def _standing(run: Evaluation, now: datetime) -> Iterator[Row]:
 
 
 def _notes(run: Evaluation) -> Iterator[Row]:
+    alerted = {alert.message for alert in run.active_alerts}
     for reason in run.record["reasons"]:
-        yield "Reason", f"{reason['code']}: {reason['message']}"
+        words = "see the alert." if reason["message"] in alerted else reason["message"]
+        yield "Reason", f"{reason['code']}: {words}"
     for alert in run.active_alerts:
         yield "ALERT", f"{alert.code} since {minute(alert.since)}: {alert.message}"
 

@@ -40,9 +40,6 @@ def decide(standing: Standing | None, result: Result, origin: Origin) -> Decisio
         return Decision(stand(result, origin), Change.FIRST)
     tuned = _under_todays_config(standing, result, origin)
     decision = Decision(tuned) if result.model is None else _beside_new_model(tuned, result, origin)
-    if decision.plant_news and standing.subject != origin.subject:
-        # The source's settings have changed, which explains other numbers just as well.
-        decision = Decision(decision.standing, None if decision.standing else decision.change)
     if decision.standing is None or _moved(standing, decision.standing):
         return replace(decision, change=decision.change or Change.SETTINGS)
     # The same answer is no change, and keeps its age.
@@ -77,16 +74,19 @@ def _beside_new_model(standing: Standing, result: Result, origin: Origin) -> Dec
     excess = ((kept.ms or math.inf) - 1) / (meant - 1)
     if reaches_behind_change(standing, result) and excess <= _PLAINLY_UNSAFE:
         return Decision(standing)
-    unsafe, timid = excess > _UNSAFE, _timid(standing, kept, best, result)
-    # Until a second window confirms a change, the old plant counts as plausible.
-    announced = any(warning.code is Code.PLANT_CHANGED for warning in result.warnings)
-    if moved.proven or (moved.matters and (unsafe or (timid and announced))):
+    # Where its windows disagree, a fit counts the old plant as plausible, and yet is not vague.
+    said = {warning.code for warning in result.warnings}
+    announced = Code.PLANT_CHANGED in said
+    sound = moved.size > moved.new_doubt or announced or Code.NONLINEAR in said
+    unsafe = excess > (_UNSAFE if sound else _PLAINLY_UNSAFE)
+    timid = _timid(standing, kept, best, result)
+    if moved.proven or (moved.matters and ((unsafe and sound) or (timid and announced))):
         return Decision(stand(result, origin), Change.PLANT_CHANGED, *news)
     if unsafe or _far_over_a_limit(kept, best, limits):
         return Decision(stand(result, origin), Change.LIMIT_BROKEN)
     if timid:
         return Decision(stand(result, origin), Change.IMPROVED)
-    return Decision(replace(standing, subject=origin.subject))
+    return Decision(standing)
 
 
 def _far_over_a_limit(kept: Candidate, best: Candidate, limits: Limits) -> bool:

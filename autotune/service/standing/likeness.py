@@ -31,8 +31,9 @@ class Fit:
 @dataclass(frozen=True, kw_only=True)
 class Difference:
     size: float
-    doubt: float
-    """How much of it the two fits' uncertainties could explain."""
+    old_doubt: float
+    """How much of it the old fit's uncertainty could explain."""
+    new_doubt: float
     words: str
     """For an alert."""
 
@@ -42,7 +43,7 @@ class Difference:
 
     @property
     def proven(self) -> bool:
-        return self.matters and self.size > self.doubt
+        return self.matters and self.size > self.old_doubt + self.new_doubt
 
 
 def difference(old: Fit, new: Fit, scan: float) -> Difference:
@@ -50,13 +51,18 @@ def difference(old: Fit, new: Fit, scan: float) -> Difference:
     gap = _gap(old.model, new.model, s)
     worst = int(np.argmax(np.abs(gap)))
     size, heading = float(abs(gap[worst])), np.exp(1j * np.angle(gap[worst]))
-    # Uncertainty is lopsided, so only its reach towards the other fit counts.
-    doubt = sum(
-        max([0.0, *((_gap(fit.model, each, s)[worst] / towards).real for each in fit.plausible)])
-        for fit, towards in ((old, heading), (new, -heading))
+
+    def doubt(fit: Fit, towards: complex) -> float:
+        """Uncertainty is lopsided, so only its reach towards the other fit counts."""
+        reaches = [(_gap(fit.model, each, s)[worst] / towards).real for each in fit.plausible]
+        return _TOO_NARROW * float(max([0.0, *reaches]))
+
+    return Difference(
+        size=size,
+        old_doubt=doubt(old, heading),
+        new_doubt=doubt(new, -heading),
+        words=_REVERSED if old.model.gain * new.model.gain < 0 else _words(gap[worst]),
     )
-    words = _REVERSED if old.model.gain * new.model.gain < 0 else _words(gap[worst])
-    return Difference(size=size, doubt=_TOO_NARROW * float(doubt), words=words)
 
 
 def _words(gap: complex) -> str:

@@ -75,7 +75,10 @@ def _sqlite(file: Path, writing: bool) -> Engine:
     def connect() -> sqlite3.Connection:
         # rw never creates a file, yet lets even a reader roll back what a killed writer began.
         uri = f"file://{path}?mode=rw"
-        return sqlite3.connect(uri, uri=True, timeout=_PATIENCE, isolation_level=None)
+        connection = sqlite3.connect(uri, uri=True, timeout=_PATIENCE, isolation_level=None)
+        # For a new file. A run is just over half of the default page, and would waste the rest.
+        connection.execute("PRAGMA page_size = 16384")
+        return connection
 
     # The journal stays SQLite's default: unlike WAL it works on a network share, and a reader
     # needs no right to write.

@@ -1,0 +1,150 @@
+"""The outputs, as the ledger publishes them."""
+
+import csv
+import errno
+import os
+import pickle
+from dataclasses import replace
+
+import pytest
+
+from autotune import FOPDT
+from autotune.service.ledger import Ledger, StorageError
+from autotune.service.store import Store
+from tests.service.bench import (
+    START,
+    TAGS,
+    Bench,
+    bump,
+    example,
+    loop_config,
+    published,
+    site_config,
+)
+
+FILES = ["autotune.db", "recommendations.csv", "recommendations.json"]
+
+
+@pytest.fixture(scope="module")
+def run():
+    return example(answer=bump(FOPDT(gain=-2, delay=8, tau=25)))
+
+
+def publish(folder, *runs, loops=None):
+    config = site_config(folder, *(loops or [loop_config(each.loop) for each in runs]))
+    with Ledger(config) as ledger:
+        for each in runs:
+            ledger.record(each)
+        ledger.publish()
+    return published(folder)
+
+
+def rows(folder, **dialect):
+    with (folder / "out" / "recommendations.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.reader(file, **dialect))
+
+
+def test_both_files_hold_the_same_gains(tmp_path, run):
+    report = publish(tmp_path, run)
+    entry, gains = report["loops"]["FIC101"], report["loops"]["FIC101"]["recommendation"]
+    assert (report["schema"], entry["status"], entry["reasons"]) == (1, "ok", [])
+    assert entry["evaluated"] == gains["since"] == "2026-03-01T00:00:00Z"
+    assert entry["model"]["gain"] == pytest.approx(-2, rel=0.01)
+    assert gains["units"] == {"kp": "OP units per PV unit", "ti": "s", "td": "s"}
+    row = dict(zip(*rows(tmp_path), strict=True))
+    assert float(row["kp"]) == gains["kp"] < 0
+    assert (float(row["ti"]), row["since"]) == (gains["ti"], gains["since"])
+    assert row["direction"] == gains["direction"] == "OP rises when PV rises"
+
+
+def test_further_fields_of_a_result_reach_the_output(tmp_path, run):
+    record = run.standing.record | {"vendor": {"form": "x"}, "novelty": 1}
+    later = replace(run, standing=replace(run.standing, record=record))
+    entry = publish(tmp_path, later)["loops"]["FIC101"]
+    assert (entry["vendor"], entry["novelty"]) == ({"form": "x"}, 1)
+
+
+def test_kp_has_the_logs_units(tmp_path, run):
+    record = run.standing.record
+    record = record | {"data": record["data"] | {"units": {"pv": "°C", "op": "%"}}}
+    publish(tmp_path, replace(run, standing=replace(run.standing, record=record)))
+    assert dict(zip(*rows(tmp_path), strict=True))["kp_unit"] == "% per °C"
+
+
+def test_only_configured_loops_that_have_run_are_listed(tmp_path, run):
+    publish(tmp_path, *(replace(run, loop=name) for name in ("kept", "removed", "repointed")))
+    loops = [*map(loop_config, ("new", "kept")), loop_config("repointed", tags=TAGS | {"op": "X"})]
+    report = publish(tmp_path, loops=loops)
+    assert (list(report["loops"]), report["pending"]) == (["kept"], ["new", "repointed"])
+    assert [row[0] for row in rows(tmp_path)] == ["loop", "kept"]
+    with Store(site_config(tmp_path).store) as store:
+        assert len(store.history("removed")) == 1
+
+
+def test_no_text_becomes_a_formula(tmp_path, run):
+    names = ["=1+1", "+A1", "-A1", "@SUM(A1)", " =1", "\t=1", "a\n=1", "a;=1", 'a;"=1', "FIC-1"]
+    report = publish(tmp_path, *(replace(run, loop=name) for name in names))
+    assert list(report["loops"]) == names
+    assert [row[0] for row in rows(tmp_path)[1:]] == [
+        *("'=1+1", "'+A1", "'-A1", "'@SUM(A1)", "' =1", "' =1", "a =1", "a;'=1", "a;'\"=1", "FIC-1")
+    ]
+
+
+def test_a_killed_runs_drafts_go_and_the_files_are_ordinary(tmp_path, run):
+    out = tmp_path / "out"
+    out.mkdir()
+    for name in FILES[1:]:
+        (out / f".{name}.tmp").write_bytes(b"half")
+    publish(tmp_path, run)
+    (tmp_path / "ordinary").touch()
+    assert sorted(os.listdir(out)) == FILES
+    assert {(out / name).stat().st_mode for name in FILES} == {
+        (tmp_path / "ordinary").stat().st_mode
+    }
+
+
+def test_a_full_disk_leaves_the_files_whole_and_passes(tmp_path, run, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with Ledger(site_config(tmp_path)) as ledger:
+        ledger.publish()
+        ledger.record(run)
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "fsync", full)
+            with pytest.raises(StorageError, match="No space left"):
+                ledger.publish()
+        assert published(tmp_path) == {"schema": 1, "pending": ["FIC101"], "loops": {}}
+        assert sorted(os.listdir(tmp_path / "out")) == FILES
+        ledger.publish()
+    assert list(published(tmp_path)["loops"]) == ["FIC101"]
+
+
+def test_a_csv_that_is_held_open_does_not_hold_up_the_json(tmp_path, run, monkeypatch):
+    move = os.replace
+
+    def as_on_windows(draft, path):
+        if path.suffix == ".csv":
+            raise PermissionError(errno.EACCES, "Access is denied")
+        move(draft, path)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    with pytest.raises(StorageError, match=r"recommendations\.csv .* Excel"):
+        publish(tmp_path, run)
+    assert list(published(tmp_path)["loops"]) == ["FIC101"]
+
+
+def test_no_secret_is_kept(tmp_path):
+    bench, secret = Bench(tmp_path), "correct horse/battery"
+    bench.run(bump(), source={"password": secret})
+    entry = bench.run(ConnectionError(f"{secret} was refused"), source={"password": secret})
+    assert "*** was refused" in entry["reasons"][0]["message"]
+    assert all(b"horse" not in file.read_bytes() for file in (tmp_path / "out").iterdir())
+
+
+def test_a_job_and_its_answer_are_small_and_can_be_pickled(tmp_path, run):
+    with Ledger(site_config(tmp_path)) as ledger:
+        outcome = ledger.record(run)
+        sent = pickle.dumps(ledger.job(loop_config(), START))
+    assert (pickle.loads(sent).previous, len(sent) < 20_000) == (run, True)
+    assert outcome.summary.startswith("FIC101: ok. These are the first gains for this loop. Recom")
