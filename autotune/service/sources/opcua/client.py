@@ -147,7 +147,7 @@ async def _values(node: Any, tag: str, start: datetime, end: datetime, page_size
                 f"The OPC UA server gives no history of {tag!r} ({result.StatusCode.name}). Have "
                 "it recorded, and let this user read it."
             )
-        _check(result.StatusCode)
+        result.StatusCode.check()
         page = _samples(result)
         values += page
         if result.ContinuationPoint:
@@ -186,13 +186,8 @@ async def _last_before(node: Any, start: datetime) -> list[Any]:
         )
         await node.session.history_read(release)
     if _PASSING.search(result.StatusCode.name):
-        _check(result.StatusCode)
+        result.StatusCode.check()
     return sorted((value for value in _samples(result) if _stamp(value) < start), key=_stamp)[-1:]
-
-
-def _check(status: Any) -> None:
-    if not status.is_good():
-        raise UaStatusCodeError(status.value)
 
 
 def _samples(result: Any) -> list[Any]:

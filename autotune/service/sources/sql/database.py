@@ -62,7 +62,8 @@ class Database:
             result = self._connection.execute(text(query), values)
             if not result.returns_rows:
                 raise SourceError("The query gives no result. It must be a SELECT.")
-            return list(result.fetchall()), list(result.keys())
+            # pandas reads plain tuples several times faster than SQLAlchemy's rows.
+            return list(map(tuple, result.fetchall())), list(result.keys())
 
         rows, names = self._guarded(run)
         return pd.DataFrame.from_records(rows, columns=names, coerce_float=True)
