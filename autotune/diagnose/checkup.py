@@ -10,7 +10,7 @@ from autotune.core.findings import Code, Finding
 from autotune.core.pid import PID
 from autotune.core.result import Diagnosis, Oscillation, Stiction
 from autotune.diagnose.controller import gains_in_service
-from autotune.diagnose.oscillation import oscillation_period
+from autotune.diagnose.oscillation import Cycle, find_cycle
 from autotune.diagnose.saturation import at_limit
 from autotune.diagnose.stiction import stiction_band
 from autotune.identify import Survey
@@ -67,14 +67,17 @@ def diagnose(survey: Survey, op_range: tuple[float, float] | None) -> Checkup:
     # Short spells are weak witnesses beside long ones.
     views = [seen for seen in views if len(seen) > max(map(len, views)) / 4]
     newest = views[-1]
-    views = [part for seen in views for part in _with_still_parts(seen)]
-    periods = [oscillation_period(seen) for seen in views]
-    period = next(filter(None, reversed(periods)), None)
+    runs, views = views, [part for seen in views for part in _with_still_parts(seen)][::-1]
+    cycles = [find_cycle(seen) for seen in views]
+    period = next((cycle.period for cycle in cycles if cycle and cycle.beyond_chance), None)
     oscillation = Oscillation(period=period) if period else None
     if all(is_on_off(seen.op) for seen in views):
         return Checkup(diagnosis=Diagnosis(oscillation=oscillation))
 
-    band = next(filter(None, map(_band, views[::-1], periods[::-1])), None)
+    bands = (
+        _band(seen, cycle, whole=seen in runs) for seen, cycle in zip(views, cycles, strict=True)
+    )
+    band = next(filter(None, bands), None)
     # A valve that was never asked to move much has not shown that it can.
     exercised = bool(survey.stretches or period)
     stiction = Stiction.LIKELY if band else Stiction.UNLIKELY if exercised else Stiction.UNKNOWN
@@ -88,7 +91,7 @@ def diagnose(survey: Survey, op_range: tuple[float, float] | None) -> Checkup:
             saturation=float(at_limit(op, op_range).mean()),
         ),
         gains=gains_in_service(_newest_lively(newest), op_range, sp_known=sp_known),
-        calm=period is None,
+        calm=not any(cycles),
     )
 
 
@@ -101,12 +104,12 @@ def _with_still_parts(seen: View) -> Iterator[View]:
     yield seen
 
 
-def _band(seen: View, period: float | None) -> float | None:
+def _band(seen: View, cycle: Cycle | None, *, whole: bool) -> float | None:
     if seen.start > 0:
         # The return from manual, a fault or an SP step is no measure of the loop's moves.
         seen = seen[len(seen) // 8 :]
     sign = 1 if controller_action(seen.op, seen.pv, seen.sp) > 0 else -1
-    return stiction_band(seen, period, sign)
+    return stiction_band(seen, cycle.period if cycle else None, sign, whole=whole)
 
 
 def _newest_lively(seen: View) -> View:

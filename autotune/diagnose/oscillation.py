@@ -4,6 +4,9 @@ It is regular when the mean of the periods between them exceeds three of their s
 (Thornhill, Huang and Zhang, 2003).
 """
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import uniform_filter1d
@@ -14,29 +17,38 @@ from autotune.identify.views import View
 _FEWEST_CYCLES = 4
 _CROSSINGS = 9
 _LEAST_CORRELATION = 0.3
+_CHANCE_CORRELATION = 1.4
+"""Over the root of the number of cycles: two standard errors, for noise in a broad band."""
 _SAMPLES = 4_000
 
 
-def oscillation_period(seen: View) -> float | None:
+class Cycle(NamedTuple):
+    period: float
+    beyond_chance: bool
+    """A wandering load, seen through the loop, often looks regular for a few cycles."""
+
+
+def find_cycle(seen: View) -> Cycle | None:
     """In seconds. A long log is searched over ever longer spans, each ending with the log."""
-    block = 1
+    doubtful, block = None, 1
     while True:
         part = seen[-_SAMPLES * block :].averaged(block)
-        if period := _period_of(part):
-            return period * part.step
+        for period, beyond_chance in _cycles_of(part):
+            if beyond_chance:
+                return Cycle(period * part.step, True)
+            doubtful = doubtful or Cycle(period * part.step, False)
         if _SAMPLES * block >= len(seen):
-            return None
+            return doubtful
         block *= 6
 
 
-def _period_of(seen: View) -> float | None:
+def _cycles_of(seen: View) -> Iterator[Cycle]:
     error = seen.pv if seen.sp is None else seen.pv - seen.sp
     # Slow drift hides the crossings, so ever more of it is taken out.
     for width in (len(error), len(error) // 6, len(error) // 24):
-        period = _regular_period(error - uniform_filter1d(error, max(width, 1), mode="reflect"))
-        if period and period < 0.7 * width and not _driven(seen, period):
-            return period
-    return None
+        cycle = _regular_cycle(error - uniform_filter1d(error, max(width, 1), mode="reflect"))
+        if cycle and cycle.period < 0.7 * width and not _driven(seen, cycle.period):
+            yield cycle
 
 
 def _driven(seen: View, period: float) -> bool:
@@ -45,7 +57,7 @@ def _driven(seen: View, period: float) -> bool:
     return 0.8 < steps / (len(seen) / period) < 4.5
 
 
-def _regular_period(values: Floats) -> float | None:
+def _regular_cycle(values: Floats) -> Cycle | None:
     size = len(values)
     if size < 8 * _FEWEST_CYCLES or np.ptp(values) == 0:
         return None
@@ -63,4 +75,5 @@ def _regular_period(values: Floats) -> float | None:
     power = max(covariance[1], 0.2 * covariance[0]) if period > 10 else covariance[0]
     echoes = [covariance[before[i] : before[i + 1] + 1].max() for i in (1, 3)]
     lasts = echoes[0] > _LEAST_CORRELATION * power and echoes[1] > _LEAST_CORRELATION / 2 * power
-    return period if lasts else None
+    chance = _CHANCE_CORRELATION * np.sqrt(period / size)
+    return Cycle(period, bool(echoes[0] > chance * power)) if lasts else None

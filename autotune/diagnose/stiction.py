@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from autotune.core.arrays import Floats
 from autotune.diagnose.stick_slip import band_in_cycle
 from autotune.identify.views import View, spread
 
@@ -21,6 +21,8 @@ _OVERDONE = 2.2
 _FLAT = 2.0
 """In standard deviations of the PV's noise."""
 _CLEAR, _PLAIN, _GLARING = 4.5, 9.5, 15.0
+_LEAST_AREA = 0.3
+"""Of the error in a stall, in points times the PV's range. A load's quick ramp leaves less."""
 _CYCLES = 10
 
 
@@ -36,26 +38,33 @@ class _Stall(NamedTuple):
     """The OP's travel, over what the error called for."""
 
 
-def stiction_band(seen: View, period: float | None, sign: int) -> float | None:
-    """How far the OP travels while the valve stays put, or None where no stiction shows."""
+def stiction_band(seen: View, period: float | None, sign: int, *, whole: bool) -> float | None:
+    """How far the OP travels while the valve stays put, or None where no stiction shows.
+
+    Each further look at a log is another chance for a load to imitate a stall. So unless this is
+    a whole run, only a plain stall counts.
+    """
+    least = _CLEAR if whole else _PLAIN
     if period:
         cycles = seen[-round(_CYCLES * period / seen.step) :]
-        if band := band_in_cycle(cycles, period, sign) or _band_in_stalls(cycles):
+        if band := band_in_cycle(cycles, period, sign) or _band_in_stalls(cycles, least):
             return band
     # A stall must fill a good part of what is looked at, so a long log is looked at in parts too.
     size = len(seen)
     while size >= 2 * _POINTS or size == len(seen):
         parts = [seen[stop - size : stop] for stop in range(len(seen), size - 1, -size)][:12]
-        bands = [band for part in parts if (band := _band_in_stalls(part))]
+        bands = [band for part in parts if (band := _band_in_stalls(part, least))]
         if len(bands) > len(parts) / 2:
             return float(np.median(bands))
         size //= 5
     return None
 
 
-def _band_in_stalls(seen: View) -> float | None:
+def _band_in_stalls(seen: View, least_clarity: float) -> float | None:
     """A load may cancel the OP's travel once by chance, but hardly both ways, or three times."""
     stalls = sorted(s for s in _stalls(seen) if s.flat or s.clarity > _GLARING)
+    if not stalls or stalls[-1].clarity < least_clarity:
+        return None
     both_ways = len({stall.rising for stall in stalls}) == 2
     plain = any(
         s.flat and s.clarity > _PLAIN and s.overdone > 2 * _OVERDONE and s.share > _PLAIN_TRAVEL
@@ -74,34 +83,47 @@ def _stalls(seen: View) -> Iterator[_Stall]:
     error = pv - (np.mean(pv) if seen.sp is None else seen.sp)
     own_jumps = bool(seen.sp is None or np.ptp(seen.sp) < 0.3 * np.ptp(pv))
     noise = spread(np.diff(pv)) / np.sqrt(2) + 1e-3 * np.ptp(pv)
+    # Running sums give each window's figures at once, and few windows need a closer look.
+    level = pv - pv.mean()
+    sums = np.cumsum(np.pad([error, level, level**2], ((0, 0), (1, 0))), axis=1)
+    path = np.append(0, np.cumsum(np.abs(np.diff(op))))
+    op_range, pv_range = np.ptp(op), np.ptp(pv)
     for length in np.unique(np.geomspace(5, 0.7 * len(seen), 14).astype(int)).tolist():
-        ops, pvs, errors = (sliding_window_view(x, length + 1) for x in (op, pv, error))
-        moves, travel = np.abs(np.diff(ops)), np.abs(ops[:, -1] - ops[:, 0])
-        share, offset = travel / np.ptp(op), np.abs(errors.mean(axis=1))
-        unrest = np.maximum(pvs.std(axis=1), noise)
-        steady = (travel > 0.8 * moves.sum(axis=1)) & (moves.max(axis=1) < 0.35 * travel)
-        # A constant error makes the integral draw a straight line, where a load's trace wavers.
-        # That matters where an SP step, and no slip, makes the PV's jump.
-        line = np.linspace(ops[:, 0], ops[:, -1], length + 1, axis=1)
-        straight = own_jumps | (np.std(ops - line, axis=1) < _STRAIGHT * travel)
+        travel = np.abs(op[length:] - op[:-length])
+        mean_error, mean, square = (sums[:, length + 1 :] - sums[:, : -length - 1]) / (length + 1)
+        share, offset = travel / op_range, np.abs(mean_error)
+        unrest = np.sqrt(np.maximum(square - mean**2, noise**2))
         # During a mere dead time, a stable loop moves the OP by less than the error calls for.
-        overdone = share * np.ptp(pv) / np.maximum(offset, noise)
-        stalled = (
-            steady
-            & straight
-            & (overdone > _OVERDONE)
-            & (share > _LEAST_TRAVEL)
-            & (offset > 1.5 * unrest)
-        )
+        overdone = share * pv_range / np.maximum(offset, noise)
         # The PV rests at the crest of any wave too, but there it never moves much faster.
         quick = max(length // 5, 1)
         clarity = share * np.abs(pv[quick:] - pv[:-quick]).max() / unrest
-        for at in np.flatnonzero(stalled & (clarity > _CLEAR)):
-            yield _Stall(
-                clarity=float(clarity[at]),
-                share=float(share[at]),
-                points=tuple(range(at, at + length + 1)),
-                rising=bool(ops[at, -1] > ops[at, 0]),
-                flat=bool(unrest[at] < _FLAT * noise),
-                overdone=float(overdone[at]),
-            )
+        stalled = (
+            (travel > 0.8 * (path[length:] - path[:-length]))
+            & (overdone > _OVERDONE)
+            & (share > _LEAST_TRAVEL)
+            & (offset > 1.5 * unrest)
+            & (clarity > _CLEAR)
+            & (offset * length > _LEAST_AREA * pv_range)
+        )
+        for at in np.flatnonzero(stalled):
+            ops = op[at : at + length + 1]
+            steady = np.abs(np.diff(ops)).max() < 0.35 * travel[at]
+            if steady and (own_jumps or _is_straight(ops)):
+                yield _Stall(
+                    clarity=float(clarity[at]),
+                    share=float(share[at]),
+                    points=tuple(range(at, at + length + 1)),
+                    rising=bool(ops[-1] > ops[0]),
+                    flat=bool(unrest[at] < _FLAT * noise),
+                    overdone=float(overdone[at]),
+                )
+
+
+def _is_straight(op: Floats) -> bool:
+    """A constant error makes the integral draw a straight line, where a load's trace wavers.
+
+    That matters where an SP step, and no slip, makes the PV's jump.
+    """
+    line = np.linspace(op[0], op[-1], len(op))
+    return bool(np.std(op - line) < _STRAIGHT * abs(op[-1] - op[0]))

@@ -4,6 +4,10 @@ import pytest
 import autotune
 from autotune import FOPDT, IPTD, PID, SOPDT
 from autotune.core.findings import Code
+from autotune.core.options import ReadOptions
+from autotune.diagnose import diagnose
+from autotune.identify import survey
+from autotune.reading import read_log
 from tests.simulated import closed_loop, steps, wander
 
 PLANT = FOPDT(gain=2, delay=8, tau=25)
@@ -68,6 +72,15 @@ def test_a_limit_cycle_from_a_sticky_valve(plant, gains):
     assert result.diagnosis.oscillation is not None
     assert codes(result.reasons) == [Code.STICTION]
     assert "Retuning does not cure" in result.reasons[0].message
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_wandering_load_between_rare_sp_steps_is_no_fault(seed):
+    rows = np.cumsum(np.random.default_rng(seed).uniform(900, 2900, 6))
+    sp = steps(10_000, *((row, 3 * (-1) ** n) for n, row in enumerate(rows)))
+    table = closed_loop(PLANT, GAINS, sp, load=wander(10_000, 300, 0.6, seed), noise=0.1, seed=seed)
+    found = diagnose(survey(read_log(table, ReadOptions(time_unit="s")), "auto"), None).diagnosis
+    assert (found.oscillation, found.stiction) == (None, "unlikely")
 
 
 def test_a_sticky_valve_with_no_limit_cycle():

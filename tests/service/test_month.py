@@ -19,7 +19,7 @@ def month(plant, pid, factor, seed):
     rows, random = np.arange(30 * DAY), np.random.default_rng(seed)
     moves = np.cumsum(random.uniform(0.6, 2, 50) * DAY)
     sp = steps(len(rows), *((row, 3 * (-1) ** n) for n, row in enumerate(moves)))
-    gain, load = np.where(rows < 15.5 * DAY, 1, factor), wander(len(rows), 300, 0.2, seed)
+    gain, load = np.where(rows < 15.5 * DAY, 1, factor), wander(len(rows), 300, 0.5, seed)
     table = closed_loop(plant, pid, sp, load=load, noise=0.1, gain=gain, seed=seed + 1)
     return table.assign(time=START + pd.to_timedelta(rows, unit="min"))
 
