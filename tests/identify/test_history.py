@@ -1,12 +1,13 @@
 """Loops in automatic, through the whole pipeline."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import autotune
 from autotune import FOPDT, IPTD, PID
 from autotune.core.findings import Code
-from tests.simulated import closed_loop, steps, wander
+from tests.simulated import closed_loop, step_test, steps, wander
 
 PLANT = FOPDT(gain=2, delay=8, tau=25)
 SLUGGISH = PID(kp=0.3, ti=40)
@@ -110,6 +111,14 @@ def test_on_off_switching(columns):
     assert_finds(result)
     assert [window.kind for window in result.windows] == ["on_off"]
     assert (result.current, result.diagnosis.stiction) == (None, "unknown")
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.1])
+def test_regular_steps_in_manual_are_no_thermostat(noise):
+    log = step_test(PLANT, 5.0 * (np.arange(3000) // 350 % 2), noise=noise)
+    result = analyze(pd.DataFrame({"time": log.time, "pv": log.pv, "op": log.op}))
+    assert [window.kind for window in result.windows] == ["op_moves"]
+    assert result.diagnosis.oscillation is None
 
 
 def test_faults_are_left_out_each_with_its_reason():

@@ -1,5 +1,7 @@
 """Which rows are in automatic: from --loop, else the mode column, else the signals."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from autotune.core.arrays import Bools, Floats
@@ -11,6 +13,10 @@ _MOST_MANUAL_MOVES = 12
 _BURST_GAP = 10
 _SHORTEST_HOLD = 20
 _FEEDBACK_SHARE = 0.05
+_MOST_SWITCHES = 200
+_SAME_LEVEL = 0.002
+_LATE_SHARE = 0.12
+"""Of the later half of a spell: the time that the PV had already spent at the switch's level."""
 
 
 def automatic_rows(log: Log, usable: Bools, loop: str) -> Bools:
@@ -59,7 +65,17 @@ def _switches_on_pv(seen: View) -> bool:
     changes = np.diff(seen.op)
     error = seen.pv if seen.sp is None else seen.pv - seen.sp
     scatter = max(np.std(error[1:][changes * sign > 0]) for sign in (1, -1))
-    return bool(scatter < 0.25 * np.std(error[np.argmax(changes != 0) :]))
+    switches = np.flatnonzero(changes) + 1
+    if scatter >= 0.25 * np.std(error[switches[0] :]):
+        return False
+    # So does a test that lets the PV settle each time. But a thermostat acts as soon as it can.
+    late, slack = [], _SAME_LEVEL * np.ptp(error)
+    for last, switch in pairwise(switches[-_MOST_SWITCHES:].tolist()):
+        ahead = (error[(last + switch) // 2 : switch] - error[switch]) * np.sign(
+            error[switch] - error[last]
+        )
+        late.append(np.mean(ahead > -slack))
+    return bool(np.mean(late) < _LATE_SHARE)
 
 
 def _manual_spells(log: Log, run: Run) -> Bools:
