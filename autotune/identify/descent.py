@@ -4,6 +4,7 @@ One analysis runs about a hundred tiny searches, and `scipy.optimize.least_squar
 setting each up than this takes to finish it.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -30,11 +31,13 @@ def descend(
     strides: Floats,
     tolerance: float,
     rounds: int = 40,
+    goal: float = math.inf,
 ) -> tuple[Floats, Floats]:
     """The nearest minimum of the squared residual, and the residual there.
 
     No parameter moves by more than its stride in one round. The search ends when a round
-    promises to lower the cost by less than `tolerance` of it.
+    promises to lower the cost by less than `tolerance` of it, or closes so little of the gap to
+    `goal` that all the rounds would not get there.
     """
     low, high = bounds
     point = np.clip(start, low, high)
@@ -59,7 +62,9 @@ def descend(
             damping = max(10 * damping, 1e-3)
         else:
             break
-        settled = max(cost - trial_cost, move @ pull) < tolerance * cost
+        settled = max(cost - trial_cost, move @ pull) < max(
+            tolerance * cost, (trial_cost - goal) / rounds
+        )
         point, errors, cost, damping = trial, trial_errors, trial_cost, damping / 10
         if settled:
             break

@@ -20,6 +20,9 @@ from autotune.identify.shapes import Shape
 
 # No measurement is finer than this share of the PV's swing, so a noiseless log has a cost too.
 _FINEST_ERROR = 1e-5
+_NOISES_KEPT = 8
+_OUT_OF_THE_RUNNING = 150.0
+"""On the scale of twice the log likelihood."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,16 +66,26 @@ class Problem:
             return motions
         return [motion * record.has_lead_in[record.owner] for motion in motions]
 
-    def cleaned(self, shape: Shape, responses: Floats) -> Floats:
-        """The PV, then the responses: whitened, and without what the nuisances explain."""
+    def cleaned(self, shape: Shape, responses: Floats, *, quick: bool = False) -> Floats:
+        """The PV, then the responses: whitened, and without what the nuisances explain.
+
+        A search needs only sums of products, and `quick` keeps nothing else.
+        """
         nuisances = self.nuisances(shape)
-        table = self.whiten(np.vstack([*nuisances, self.record.pv, responses]))
+        whiten = self.whiten.centre if quick and self.noise == WHITE else self.whiten
+        table = whiten(np.vstack([*nuisances, self.record.pv, responses]))
         count = len(nuisances)
         return self.record.remove(table[count:], list(table[:count])) if count else table
 
-    def solve(self, shape: Shape, gain: float | None = None) -> tuple[float, Floats]:
+    def mismatch(self, shape: Shape, gain: float | None = None) -> Floats:
+        """A residual for a search, with the cost of `solve`'s errors."""
+        return self.solve(shape, gain, quick=True)[1]
+
+    def solve(
+        self, shape: Shape, gain: float | None = None, *, quick: bool = False
+    ) -> tuple[float, Floats]:
         """The best gain for this shape, unless one is given, and the errors that it leaves."""
-        pv, response = self.cleaned(shape, self.record.respond(shape))
+        pv, response = self.cleaned(shape, self.record.respond(shape), quick=quick)
         if gain is None:
             gain = float(pv @ response / (response @ response + 1e-24))
             gain = 0.0 if gain * self.record.sign < 0 else gain
@@ -145,7 +158,7 @@ def shape_strides(shape: Shape) -> Floats:
 def fit_shape(problem: Problem, start: Shape) -> Fit:
     """The best shape near `start`, under the problem's noise."""
     point, _ = descend(
-        lambda point: problem.solve(Shape.from_vector(start.kind, point))[1],
+        lambda point: problem.mismatch(Shape.from_vector(start.kind, point)),
         start.vector(),
         problem.bounds(start),
         strides=shape_strides(start),
@@ -155,14 +168,20 @@ def fit_shape(problem: Problem, start: Shape) -> Fit:
     return Fit(problem, shape, *problem.solve(shape))
 
 
-def fit_shape_and_noise(problem: Problem, start: Shape) -> Fit:
-    """The most likely shape and noise near `start` and the problem's noise."""
+def fit_shape_and_noise(problem: Problem, start: Shape, rival: float = math.inf) -> Fit:
+    """The most likely shape and noise near `start` and the problem's noise.
+
+    It gives up on a fit that has no hope of coming near the cost `rival`.
+    """
     problems: dict[Noise, Problem] = {}
 
     def unpack(point: Floats) -> tuple[Problem, Shape]:
         noise = Noise.from_vector(point[start.size :])
-        known = problems.setdefault(noise, replace(problem, noise=noise))
-        return known, Shape.from_vector(start.kind, point)
+        if noise not in problems:
+            if len(problems) > _NOISES_KEPT:
+                del problems[next(iter(problems))]
+            problems[noise] = replace(problem, noise=noise)
+        return problems[noise], Shape.from_vector(start.kind, point)
 
     boxes = (*problem.bounds(start), shape_strides(start)), problem.noise.search_box()
     low, high, strides = map(np.concatenate, zip(*boxes, strict=True))
@@ -172,6 +191,7 @@ def fit_shape_and_noise(problem: Problem, start: Shape) -> Fit:
         (low, high),
         strides=strides,
         tolerance=5 * problem.tolerance,
+        goal=rival * (1 + _OUT_OF_THE_RUNNING / problem.samples),
     )
     best, shape = unpack(point)
     return Fit(best, shape, *best.solve(shape))

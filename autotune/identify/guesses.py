@@ -20,7 +20,8 @@ def first_guesses(problem: Problem, kind: str) -> list[Shape]:
     delays = _delays(record)
     best: dict[bool, tuple[float, Shape]] = {}
     for shape in _undelayed_shapes(kind, record.span):
-        table = problem.cleaned(shape, record.sample(shape.respond(record.op), delays[:, None]))
+        delayed = record.sample(shape.respond(record.op), delays[:, None])
+        table = problem.cleaned(shape, delayed, quick=True)
         pv, responses = table[0], table[1:]
         match = responses @ pv
         explained = match**2 / (np.einsum("ij,ij->i", responses, responses) + 1e-12)

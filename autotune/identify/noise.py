@@ -7,6 +7,7 @@ predicting each sample from those before it, which a controller cannot have acte
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +66,7 @@ class Whitener:
     """
 
     def __init__(self, record: Record, noise: Noise) -> None:
+        self._record = record
         gap = np.diff(record.position, prepend=0.0)
         gap[record.firsts] = 1.0
         follows = np.ones(len(gap))
@@ -99,6 +101,18 @@ class Whitener:
             banded[:, back:] += tap[back:] * rows[:, :-back]
         errors = lapack.dtbtrs(self._factor, banded.T, uplo="L", overwrite_b=1)[0]
         return np.asarray(errors.T * self._scale)
+
+    def centre(self, rows: Floats) -> Floats:
+        """For white noise alone: other errors with the same sums of products, found far sooner."""
+        record = self._record
+        means = record.sums(rows * record.count) / record.sums(record.count)
+        centred = rows - (means if len(record.firsts) == 1 else means[:, record.owner])
+        centred *= self._weights
+        return np.asarray(centred)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return np.asarray(self._scale * np.sqrt(self._record.count))
 
     def load_changes(self, errors: Floats) -> Floats:
         """In proportion to the likeliest change of load at each sample, given all the errors."""

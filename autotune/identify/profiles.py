@@ -75,7 +75,7 @@ class _Profile:
             self._low[2:] = min(self._low[2], self._best[3])
             self._high[2:] = max(self._high[2], self._best[2])
         self._strides = np.append(1.0, shape_strides(fit.shape))
-        slopes = jacobian(self._residual, self._best, fit.errors)
+        slopes = jacobian(self._residual, self._best, self._residual(self._best))
         self._spread = np.linalg.inv(slopes @ slopes.T / self._room + np.diag(self._strides**-2))
 
     def walk(self, index: int, upper: bool) -> Extreme:
@@ -116,7 +116,7 @@ class _Profile:
         return Shape.from_vector(fit.shape.kind, vector), fit.gain * math.exp(point[0])
 
     def _residual(self, point: Floats) -> Floats:
-        return self._fit.problem.solve(*self._unpack(point))[1]
+        return self._fit.problem.mismatch(*self._unpack(point))
 
     def _refit(self, guess: Floats, held: int) -> tuple[Floats, float]:
         point = np.clip(guess, self._low, self._high)

@@ -69,7 +69,8 @@ def has_drift(contest: Contest) -> bool:
     """The free-running errors are not white."""
     fit = contest.closest
     _, cost = fit_noise(fit.problem.record, fit.free_run()[1])
-    return fit.problem.samples * math.log(fit.cost / cost) > _WORTH_A_NOISE_MODEL
+    samples = fit.problem.samples
+    return samples * math.log(fit.cost / cost) > max(_WORTH_A_NOISE_MODEL, math.log(samples))
 
 
 def predicting(first: Contest, hints: Sequence[Shape] = ()) -> Contest:
@@ -78,19 +79,19 @@ def predicting(first: Contest, hints: Sequence[Shape] = ()) -> Contest:
     problem = Problem(record, fit_noise(record, first.closest.free_run()[1])[0])
     hints = [*(fit.shape for fit in first.fits), *hints]
     kinds = dict.fromkeys(hint.kind for hint in hints)
-    fits = [fit_shape_and_noise(problem, _start(problem, kind, hints)) for kind in kinds]
+    fits = _race(problem, [_start(problem, kind, hints) for kind in kinds])
     for _ in range(_UPSET_ROUNDS):
         closest = Contest(tuple(fits)).closest
         if (upset := with_upsets(closest)) is None:
             break
         calmer = fit_shape_and_noise(replace(closest.problem, record=upset), closest.shape).problem
-        starts = [_start(calmer, fit.shape.kind, [fit.shape]) for fit in fits]
-        fits = [fit_shape_and_noise(calmer, start) for start in starts]
+        fits = _race(calmer, [_start(calmer, fit.shape.kind, [fit.shape]) for fit in fits])
     # The noise has local minima too, and a kind must not lose merely for being stuck in one.
-    likeliest = Contest(tuple(fits)).closest.problem
+    leader = Contest(tuple(fits)).closest
+    likeliest = leader.problem
     for index, fit in enumerate(fits):
         if likeliest.cost(likeliest.solve(fit.shape)[1]) < fit.cost * (1 - problem.tolerance):
-            fits[index] = fit_shape_and_noise(likeliest, fit.shape)
+            fits[index] = fit_shape_and_noise(likeliest, fit.shape, leader.cost)
     return _with_unsettled_starts(Contest(tuple(fits)))
 
 
@@ -128,7 +129,16 @@ def _is_endless_lag(fit: Fit) -> bool:
 
 def _start(problem: Problem, kind: str, hints: Sequence[Shape]) -> Shape:
     guesses = [*first_guesses(problem, kind)[:1], *(hint for hint in hints if hint.kind == kind)]
-    return min(guesses, key=lambda shape: problem.cost(problem.solve(shape)[1]))
+    return min(guesses, key=lambda shape: problem.cost(problem.mismatch(shape)))
+
+
+def _race(problem: Problem, starts: list[Shape]) -> list[Fit]:
+    """A fit from each start. The most promising goes first, to set the cost to beat."""
+    fits: dict[Shape, Fit] = {}
+    for start in sorted(starts, key=lambda shape: problem.cost(problem.mismatch(shape))):
+        rival = min((fit.cost for fit in fits.values()), default=math.inf)
+        fits[start] = fit_shape_and_noise(problem, start, rival)
+    return [fits[start] for start in starts]
 
 
 def _with_unsettled_starts(contest: Contest) -> Contest:
@@ -136,9 +146,12 @@ def _with_unsettled_starts(contest: Contest) -> Contest:
     for fit in contest.fits:
         problem = replace(fit.problem, settled=False)
         gained = contest.deviance(fit.cost) - contest.deviance(
-            problem.cost(problem.solve(fit.shape)[1])
+            problem.cost(problem.mismatch(fit.shape))
         )
         if gained > _WORTH_A_REFIT:
-            refit = fit_shape_and_noise if problem.noise.drift else fit_shape
-            extra.append(refit(problem, fit.shape))
+            extra.append(
+                fit_shape_and_noise(problem, fit.shape, contest.closest.cost)
+                if problem.noise.drift
+                else fit_shape(problem, fit.shape)
+            )
     return Contest((*contest.fits, *extra))

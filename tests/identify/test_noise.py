@@ -37,6 +37,16 @@ def test_whitening_gives_the_exact_likelihood_on_uneven_samples(noise):
     assert errors @ errors == pytest.approx(likelihood_cost(record.pv, covariance), rel=1e-6)
 
 
+def test_centring_gives_the_sums_of_products_that_whitening_does():
+    log = step_test(FOPDT(gain=1, delay=1, tau=5), steps(200, (10, 1), (150, 1)), noise=0.3)
+    log = replace(log, pv=np.where(np.random.default_rng(1).random(200) < 0.3, np.nan, log.pv))
+    record = make_record(log, [Stretch(first=0, stop=90), Stretch(first=110, stop=200)], 3)
+    whiten, rows = Whitener(record, WHITE), np.array([record.pv, record.elapsed])
+    assert whiten.centre(rows) @ whiten.centre(rows).T == pytest.approx(
+        whiten(rows) @ whiten(rows).T
+    )
+
+
 def test_a_prediction_error_never_depends_on_a_later_sample():
     record = uneven_record()
     changed = record.pv + 5.0 * (np.arange(len(record.pv)) >= 20)

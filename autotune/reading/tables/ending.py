@@ -45,13 +45,13 @@ def _shown(line: Line) -> str:
 
 def _before_footer(body: bytes, delimiter: str, pattern: RowPattern) -> tuple[int, list[Line]]:
     """The footer starts at the first odd line after the last sure row of data."""
-    lines = list(islice(lines_up(body), _MOST_FOOTER_LINES))
     # A column may say "Average" in every row.
-    usual = {
-        cell for line in lines[_SURE_ROWS:][:_SURE_ROWS] for cell in split(line.text, delimiter)
-    }
+    above = islice(lines_up(body), _SURE_ROWS, 2 * _SURE_ROWS)
+    usual = {cell for line in above for cell in split(line.text, delimiter)}
+    lines: list[Line] = []
     first_odd, run = -1, 0
-    for at, line in enumerate(lines):
+    for at, line in enumerate(islice(lines_up(body), _MOST_FOOTER_LINES)):
+        lines.append(line)
         row = split(line.text, delimiter)
         labels = (cell for cell in row if _SUMMARY.fullmatch(cell) and cell not in usual)
         if usual and any(labels):

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import lru_cache
 
 from autotune.reading.table import EMPTY_WORDS
 from autotune.reading.tables.number_spellings import parse_number
@@ -35,6 +36,7 @@ class Kind(Enum):
 VALUES = (Kind.NUMBER, Kind.STAMP)
 
 
+@lru_cache(maxsize=4096)  # Each delimiter is tried on the same sample of lines.
 def kind_of(cell: str) -> Kind:
     if cell in EMPTY_WORDS:
         return Kind.EMPTY
