@@ -20,6 +20,8 @@ from autotune.reading.tables.plain_numbers import Marks, with_plain_numbers
 
 FRAME_NAME = "autotune.name"
 """The key in a DataFrame's `attrs` of what messages should call it."""
+FRAME_LABELS = "autotune.labels"
+"""The key of each role's name and unit in the place that the DataFrame was fetched from."""
 
 _MARKS = {None: None, "point": POINT, "comma": COMMA}
 

@@ -29,7 +29,8 @@ class Outcome:
     def printing_warnings(self, who: str) -> tuple[Finding, ...]:
         if not self.printed.strip():
             return ()
-        excerpt = shorten(self.printed[:100], 100, placeholder="...")
+        # Cut between words: half of a secret could not be masked.
+        excerpt = shorten(self.printed[:1000], 100, placeholder="...", break_on_hyphens=False)
         message = f"{who} printed {excerpt!r}. That was held back; use logging or stderr instead."
         return (Finding(Code.PLUGIN_PRINTED, message),)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from autotune.core.log import Mode
-from autotune.reading.loading import FRAME_NAME
+from autotune.reading.loading import FRAME_LABELS, FRAME_NAME
 from autotune.reading.table import EMPTY_WORDS, Column
 from autotune.reading.values.modes import parse_mode_map, read_modes
 from autotune.service.sources.history import HELD, SIGNALS, LoopTags
@@ -100,6 +100,7 @@ def to_frame(
             columns[f"{role} quality"] = pd.Categorical.from_codes(codes, pd.Index(["Good", "Bad"]))
     frame = pd.DataFrame(columns)
     frame.attrs[FRAME_NAME] = f"the history of {loop.name}"
+    frame.attrs[FRAME_LABELS] = {role: (tag, None) for role, tag in loop.tags.items()}
     options: dict[str, Any] = dict.fromkeys(_SPENT) | {role: role for role in ("time", *present)}
     if clock == "elapsed":
         options["time_unit"] = "s"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from autotune.core.findings import Code
+from autotune.reading.loading import FRAME_LABELS
 from autotune.service.sources.errors import SourceError
 from autotune.service.sources.files.batch import Batch, Merged
 from autotune.service.sources.files.bookmarks import bookmark_of
@@ -105,6 +106,10 @@ def history_of(
 ) -> History:
     inside, op_before = window(merged.samples, start, merged.end)
     frame, options = to_frame(inside, loop, op_before, clock=merged.clock)
+    for export in reversed(merged.pieces):
+        labels = frame.attrs[FRAME_LABELS]
+        for role, signal in export.signals.items():
+            labels[role] = signal.column, signal.unit or labels.get(role, ("", None))[1]
     ticks = newest_pv({"pv": merged.samples["pv"].loc[: merged.end]})
     newest = None if ticks is None or merged.clock == "elapsed" else moment_of(ticks)
     written = max((export.file.written for export in merged.pieces), default=None)
