@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 from autotune.core.findings import Code, Finding
 from autotune.core.limits import Limits
-from autotune.core.models import Model
+from autotune.core.models import Model, with_scan
 from autotune.core.options import TuneOptions
 from autotune.core.pid import PID
-from autotune.core.result import Candidate
-from autotune.evaluate import assess, broken_limits, invalid_gains
+from autotune.core.result import Candidate, Result, Status, in_automatic
+from autotune.evaluate import assess, broken_limits, in_service, invalid_gains
 from autotune.rules import Proposal, propose
 from autotune.rules.optimal import gain_is_unbounded
 
@@ -37,6 +37,41 @@ class Choice:
     """None where there are reasons."""
     reasons: tuple[Finding, ...]
     warnings: tuple[Finding, ...]
+
+
+def with_gains(
+    result: Result,
+    model: Model,
+    limits: Limits,
+    options: TuneOptions,
+    gains: PID | None,
+    *,
+    calm: bool,
+) -> Result:
+    """The result with this model, the gains in service judged on it, and the recommendation."""
+    plant, limits = with_scan(model, limits.scan), in_service.limited_by(gains, limits)
+    current = in_service.judged(gains, plant, limits) if gains else None
+    result = replace(result, model=model, limits=limits, current=current)
+    if calm and current and (contradiction := in_service.contradiction(current)):
+        return replace(result, reasons=(contradiction,))
+    choice = recommend(plant, limits, options)
+    best = choice.recommendation
+    # A test that was made on purpose is all that the user has, but history brings further moves.
+    if (
+        best
+        and in_automatic(result.windows)
+        and (timid := _too_timid(plant, limits, best, options.controller))
+    ):
+        return replace(result, reasons=(timid,))
+    return replace(
+        result,
+        status=Status.INCONCLUSIVE if best is None else Status.OK,
+        reasons=choice.reasons,
+        warnings=(*result.warnings, *choice.warnings),
+        candidates=choice.candidates,
+        recommendation=best,
+        comparison=in_service.compare(current, best, limits) if current and best else None,
+    )
 
 
 def recommend(model: Model, limits: Limits, options: TuneOptions) -> Choice:
@@ -114,7 +149,7 @@ def _why_none(chosen: Candidate | None, options: TuneOptions) -> Finding:
     )
 
 
-def too_timid(model: Model, limits: Limits, chosen: Candidate, controller: str) -> Finding | None:
+def _too_timid(model: Model, limits: Limits, chosen: Candidate, controller: str) -> Finding | None:
     """Gains that hold on every plausible model may be too slow to be of use on the true one."""
     if chosen.bound_by != "uncertainty" or chosen.ti is None or chosen.iae_load is None:
         return None

@@ -21,8 +21,6 @@ LAYERS = [
     "diagnose",
     "evaluate",
     "rules",
-    "limiting",
-    "in_service",
     "recommend",
     "analysis",
     "present",

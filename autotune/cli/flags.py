@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from autotune.core.errors import UsageError
+from autotune.core.forms import FORMS
 from autotune.core.options import (
     CONTROLLERS,
     DATE_ORDERS,
@@ -138,9 +139,19 @@ class TuningFlags:
         str | None,
         _tuning("--current", "P,I[,D]", "The gains in service. By default they come from the log."),
     ] = None
+    current_form: Annotated[
+        str | None, _tuning("--current-form", "NAME", "The form of --current. By default ideal.")
+    ] = None
+    form: Annotated[
+        str | None, flag("Output", "--form", "NAME", f"Gains to type into: {', '.join(FORMS)}.")
+    ] = None
+    pv_range: Annotated[
+        tuple[float, float] | None,
+        _tuning("--pv-range", "LOW HIGH", "The PV's full range, for a form in % of span."),
+    ] = None
     op_range: Annotated[
         tuple[float, float] | None,
-        _tuning("--op-range", "LOW HIGH", "The OP's full range, which sets the noise limit."),
+        _tuning("--op-range", "LOW HIGH", "The OP's full range, for noise and for % of span."),
     ] = None
     plugins: Annotated[
         list[str] | None,
@@ -157,6 +168,15 @@ class OutputFlags:
     json: Annotated[
         bool, flag("Output", "--json", None, "Print one line of JSON for each result.")
     ] = False
+    report: Annotated[
+        str | None,
+        flag(
+            "Output",
+            "--report",
+            "FILE.html",
+            "Write a report. With several logs, put {name} in it for each log's name.",
+        ),
+    ] = None
 
 
 def split_setting(setting: str) -> tuple[str, str]:

@@ -10,6 +10,7 @@ from autotune.cli.exits import Exit
 from autotune.cli.flags import OutputFlags, TuningFlags, flag
 from autotune.core.errors import UsageError
 from autotune.core.options import MODELS
+from autotune.present.report_paths import checked
 
 if TYPE_CHECKING:
     from autotune.core.models import Model
@@ -66,11 +67,14 @@ def tune(plant: PlantFlags, tuning: TuningFlags, output: OutputFlags) -> None:
 
     Exit status: 0 gains, 2 wrong usage, 3 no acceptable gains.
     """
-    from autotune.present.output import print_result
+    from autotune.present.output import print_result, save_report
 
     model, keywords = plant.build(), tuning.keywords()
+    report = None if output.report is None else checked(output.report)
     result = autotune.tune(model, **keywords)
     print_result(result, as_json=output.json)
+    if report and not save_report(result, report):
+        raise typer.Exit(Exit.ERROR)
     raise typer.Exit(Exit.after([result.status]))
 
 

@@ -91,8 +91,11 @@ class Code(StrEnum):
 
     # Reasons and warnings from tuning
     NEEDS_SCAN = auto()
+    NEEDS_SPAN = auto()
     NO_ACCEPTABLE_GAINS = auto()
     OP_RANGE_ASSUMED = auto()
+    OUTSIDE_RANGE = auto()
+    FORM_ASSUMED = auto()
     PLUGIN_FAILED = auto()
     PLUGIN_PRINTED = auto()
 

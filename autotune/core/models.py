@@ -133,4 +133,9 @@ class IFOPDT(Model):
         return (self.tau, 1.0, 0.0)
 
 
+def with_scan(model: Model, scan: float) -> Model:
+    """The plant as a controller sees it: holding the OP for a scan delays it by half of one."""
+    return model.with_delay(model.delay + scan / 2)
+
+
 KINDS: dict[str, type[Model]] = {kind.kind: kind for kind in (IPTD, FOPDT, SOPDT, IFOPDT)}

@@ -9,6 +9,7 @@ from os import PathLike
 from typing import Any
 
 from autotune.core.errors import UsageError
+from autotune.core.forms import FORMS
 
 CONTROLLERS = ("p", "pi", "pd", "pid")
 LOOPS = ("auto", "open", "closed")
@@ -82,7 +83,11 @@ class TuneOptions:
     scan: float | None = None
     current: str | Sequence[float] | None = None
     """The gains in service: P, I and perhaps D, as numbers or as text with commas."""
+    current_form: str | None = None
+    """The form of `current`. None is the ideal one."""
+    form: str | None = None
     op_range: tuple[float, float] | None = None
+    pv_range: tuple[float, float] | None = None
     plugins: Sequence[str | PathLike[str]] = ()
 
     def __post_init__(self) -> None:
@@ -90,12 +95,31 @@ class TuneOptions:
         _number("--ms", self.ms, above=1)
         _number("--scan", self.scan, least=0)
         _span("--op-range", self.op_range)
+        _span("--pv-range", self.pv_range)
+        for flag, name in (("--form", self.form), ("--current-form", self.current_form)):
+            if name is not None:
+                _one_of(flag, name, tuple(FORMS))
         if self.current is not None:
-            object.__setattr__(self, "current", _terms(self.current))
+            object.__setattr__(self, "current", _terms(self.current, self.current_form or "ideal"))
+        if self.scaled_form and self.pv_range is None:
+            raise UsageError(
+                f"The form {self.scaled_form} works in % of span, and a span is never guessed. "
+                "Give the PV's range in the controller with --pv-range LOW HIGH."
+            )
         if isinstance(self.plugins, str | PathLike):
             object.__setattr__(self, "plugins", (self.plugins,))
         if not isinstance(self.set, Mapping):
             raise UsageError(f"set is {self.set!r}. Give a mapping, like {{'simc.tau_c': 10}}.")
+
+    @property
+    def series(self) -> bool:
+        return self.form is not None and FORMS[self.form].structure == "series"
+
+    @property
+    def scaled_form(self) -> str | None:
+        """The name of a form in use that needs the spans of the PV and the OP."""
+        used = (self.form, self.current_form if self.current else None)
+        return next((name for name in used if name and FORMS[name].needs_spans), None)
 
 
 def split_options(flags: Mapping[str, Any], *groups: type) -> list[dict[str, Any]]:
@@ -126,19 +150,24 @@ def _number(
         raise UsageError(f"{flag} is {value}. Give {least:g} or more.")
 
 
-def _terms(current: object) -> tuple[float, ...]:
+def _terms(current: object, form_name: str) -> tuple[float, ...]:
     parts = current.split(",") if isinstance(current, str) else current
     try:
         terms = tuple(map(float, parts)) if isinstance(parts, tuple | list) else ()
     except (TypeError, ValueError):
         terms = ()
     sound = len(terms) in (2, 3) and all(map(math.isfinite, terms))
-    if not sound or terms[0] == 0 or min(terms[1:]) < 0:
-        raise UsageError(
-            f"--current is {current!r}. Give kp,ti or kp,ti,td with times in seconds, like 1.5,60. "
-            "A ti of 0 means no integral action."
-        )
-    return terms
+    form = FORMS[form_name]
+    # In a parallel form all three gains carry the plant's sign.
+    signed = sound and form.structure == "parallel" and terms[0] < 0
+    if sound and terms[0] != 0 and (signed or min(terms[1:]) >= 0):
+        return terms
+    p, i, d = map(str.lower, form.fields) if form_name == "ideal" else form.fields
+    times = "seconds" if form.time_unit == "s" else "minutes"
+    raise UsageError(
+        f"--current is {current!r}. Give {p},{i} or {p},{i},{d} with times in {times}, like "
+        f"1.5,60. A {i} of 0 means no integral action."
+    )
 
 
 def _span(flag: str, span: object) -> None:

@@ -3,12 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
+from importlib import import_module
+from os import PathLike
+from types import ModuleType
 
+from autotune.core.arrays import Floats
 from autotune.core.findings import Code, Finding
 from autotune.core.limits import Limits
 from autotune.core.log import Log
 from autotune.core.models import Model
 from autotune.core.pid import PID
+from autotune.core.vendor import Notation, Vendor
 
 
 class Status(StrEnum):
@@ -87,6 +92,14 @@ def in_automatic(windows: Iterable[Window]) -> bool:
     return any(window.kind is not Excitation.OP_MOVES for window in windows)
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Curve:
+    """The PV that a model makes of one window's OP, with nothing predicted from the logged PV."""
+
+    time: Floats
+    pv: Floats
+
+
 @dataclass(frozen=True, kw_only=True)
 class LeftOut:
     """A stretch that was not used, and why."""
@@ -136,6 +149,7 @@ class Result:
     """The 95 % interval of each of the model's parameters. An end may be infinite."""
     unexplained: float | None = None
     """The free-running model's error, as a share of its response (both root mean square)."""
+    fitted: tuple[Curve, ...] = field(default=(), repr=False, compare=False)
     controller: str = "pi"
     limits: Limits | None = field(default=None, repr=False)
     candidates: tuple[Candidate, ...] = field(default=(), repr=False)
@@ -146,3 +160,23 @@ class Result:
     comparison: Finding | None = None
     """What the recommendation buys over the gains in service."""
     diagnosis: Diagnosis = Diagnosis()
+    notation: Notation | None = field(default=None, repr=False)
+    """The form that was asked for."""
+
+    @property
+    def vendor(self) -> Vendor | None:
+        """The recommendation in the form that was asked for."""
+        pid = self.recommendation.pid if self.recommendation else None
+        return self.notation.write(pid) if self.notation and pid else None
+
+    def write_report(self, path: str | PathLike[str]) -> None:
+        """One HTML file that opens with no network."""
+        _report().write_report(self, path)
+
+    def _repr_html_(self) -> str:
+        return str(_report().notebook_html(self))
+
+
+def _report() -> ModuleType:
+    # The one call upwards, made late: a notebook asks the result itself how it looks.
+    return import_module("autotune.present.report")

@@ -8,13 +8,14 @@ from autotune.core.errors import Inconclusive
 from autotune.core.findings import Finding
 from autotune.core.log import Log
 from autotune.core.models import Model
-from autotune.core.result import LeftOut, Window
+from autotune.core.result import Curve, LeftOut, Window
 from autotune.identify.agreement import dispute
 from autotune.identify.cleaning import noise_level
 from autotune.identify.estimation import estimate, unexplained
 from autotune.identify.mining import Survey
 from autotune.identify.mining.shortfall import setpoint_test, shortfall
 from autotune.identify.moves import move_gains
+from autotune.identify.overlay import free_runs
 from autotune.identify.plausible import plausible_models
 from autotune.identify.profiles import extremes, intervals
 from autotune.identify.record import Stretch, make_record
@@ -37,6 +38,7 @@ class Identified:
     left_out: tuple[LeftOut, ...]
     pv_noise: float
     unexplained: float
+    fitted: tuple[Curve, ...]
     warnings: tuple[Finding, ...]
 
 
@@ -77,6 +79,7 @@ def identify(survey: Survey, kind: str = "auto") -> Identified:
         left_out=survey.left_out(found.stretches, disputed.dropped if disputed else []),
         pv_noise=_pv_noise(log, found.stretches, chosen.model),
         unexplained=unexplained(chosen),
+        fitted=free_runs(log, found.stretches, chosen),
         warnings=tuple(warnings),
     )
 

@@ -7,9 +7,11 @@ from autotune.core.limits import Limits
 from autotune.core.log import Log
 from autotune.core.pid import DERIVATIVE_FILTER
 from autotune.core.result import Candidate, Result
+from autotune.core.vendor import Term, Vendor
 from autotune.present.numbers import figure, short
 
-_NOT_NORMALISED = "kp is in the units above: convert it if your controller works in % of span."
+_NOT_NORMALISED = "kp is in the units above: if your controller works in % of span, give --form."
+_DERIVATIVE = f"The derivative should act on the PV, filtered by {DERIVATIVE_FILTER} of its time."
 _LIMITS = {
     Code.MS_LIMIT: "Ms",
     Code.NOT_ROBUST: "worst-case Ms",
@@ -27,6 +29,22 @@ def unit_ratio(log: Log | None, top: str, bottom: str, *, rate: bool = False) ->
     return f"{above}{'/s' if rate else ''} per {below}"
 
 
+def in_form(gains: Candidate, result: Result) -> Vendor | None:
+    """Any gains of a result in the form that was asked for, where they have one."""
+    return result.notation.write(gains.pid) if result.notation and gains.pid else None
+
+
+def amount(term: Term) -> str:
+    if term.value is None:
+        return "off"
+    return f"{figure(term.value)} {term.unit}".rstrip() if term.value else "0"
+
+
+def vendor_gains(vendor: Vendor, separator: str = "    ") -> str:
+    terms = (vendor.p, vendor.i, vendor.d)
+    return separator.join(f"{term.name} = {amount(term)}" for term in terms)
+
+
 def gains_to_use(gains: Candidate, log: Log | None) -> str:
     terms = [
         f"kp = {figure(gains.kp)} {unit_ratio(log, 'op', 'pv')}",
@@ -36,10 +54,27 @@ def gains_to_use(gains: Candidate, log: Log | None) -> str:
     return "    ".join(terms)
 
 
-def gains_in_service(gains: Candidate) -> str:
+def gains_in_service(gains: Candidate, result: Result) -> str:
+    if vendor := in_form(gains, result):
+        return f"Today {vendor_gains(vendor, ', ')}"
     integral = "no integral" if gains.ti is None else f"ti {figure(gains.ti)} s"
     derivative = f", td {figure(gains.td)} s" if gains.td else ""
-    return f"Today kp is {figure(gains.kp)}, {integral}{derivative}"
+    ideal = ", in the ideal form" if result.notation else ""
+    return f"Today kp is {figure(gains.kp)}, {integral}{derivative}{ideal}"
+
+
+def vendor_form(vendor: Vendor) -> str:
+    return vendor.note + (f" {_DERIVATIVE}" if vendor.d.value else "")
+
+
+def no_series_form(result: Result) -> str | None:
+    """Only a pinned rule can give gains that the controller cannot take."""
+    if result.notation is None or result.recommendation is None or result.vendor:
+        return None
+    return (
+        f"These gains cannot be typed into the form {result.notation.form.name}, which needs "
+        "ti ≥ 4 td. They are shown in the ideal form. Leave out --rule for gains that can."
+    )
 
 
 def form(gains: Candidate) -> str:

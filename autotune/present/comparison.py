@@ -1,21 +1,17 @@
-"""The rules side by side, each with its verdict."""
+"""The rules side by side, each with its verdict, as text for a screen or a page."""
 
 import math
 from collections import defaultdict
 from collections.abc import Callable
-
-from rich.console import Group, RenderableType
-from rich.table import Table
-from rich.text import Text
+from dataclasses import dataclass
+from typing import Literal
 
 from autotune.core.findings import Code
 from autotune.core.limits import Limits
 from autotune.core.result import Candidate, Result
-from autotune.present.advice import broken_limits
+from autotune.present.advice import broken_limits, in_form
 from autotune.present.numbers import ABSENT, figure, short
-from autotune.present.streams import printable
 
-_LONGEST_NAME = 22
 _PLAIN_REJECTIONS = {
     Code.INVALID_GAINS: "invalid gains",
     Code.WRONG_SIGN: "wrong sign",
@@ -24,60 +20,85 @@ _PLAIN_REJECTIONS = {
     Code.NO_SERIES_FORM: "no series form",
 }
 
+Standing = Literal["recommended", "pinned", "acceptable", "rejected"]
+_Columns = dict[str, Callable[[Candidate], str]]
 
-def compare_rules(result: Result) -> RenderableType:
+
+@dataclass(frozen=True)
+class Row:
+    candidate: Candidate
+    cells: list[str]
+    standing: Standing
+    verdict: str
+
+
+@dataclass(frozen=True)
+class Comparison:
+    headings: list[str]
+    rows: list[Row]
+    silent: list[str]
+    """The rules that gave no gains, and why."""
+
+
+def compare_rules(result: Result) -> Comparison | None:
     """Without a recommendation the gains are left out, so that nobody types them in."""
+    # With nothing to limit the gain, no verdict means anything.
+    if not result.candidates or any(reason.code is Code.NEEDS_SCAN for reason in result.reasons):
+        return None
+    limits, by_load = result.limits or Limits(), "i" in result.controller
+    chosen = result.recommendation.rule if result.recommendation else None
     proposals = [candidate for candidate in result.candidates if candidate.kp is not None]
-    parts: list[RenderableType] = [_table(result, proposals)] if proposals else []
+
+    def cost(candidate: Candidate) -> float | None:
+        return candidate.iae_load if by_load else candidate.iae_setpoint
+
+    columns = _gain_columns(result, proposals) if chosen else {}
+    columns["Ms"] = lambda candidate: _ms(candidate, limits)
+    if chosen:
+        columns["IAE" if by_load else "SP IAE"] = lambda candidate: figure(cost(candidate))
+        columns["overshoot"] = _overshoot
+
+    rows = []
+    proposals.sort(key=lambda c: (c.rule != chosen, c.rejected is not None, cost(c) or math.inf))
+    for candidate in proposals:
+        standing: Standing = "rejected" if candidate.rejected else "acceptable"
+        if candidate.rule == chosen:
+            standing = "pinned" if broken_limits(result) else "recommended"
+        verdict = standing if candidate.rule == chosen else _verdict(candidate, limits)
+        rows.append(
+            Row(candidate, [cell(candidate) for cell in columns.values()], standing, verdict)
+        )
+    return Comparison(list(columns), rows, _silent(result))
+
+
+def _gain_columns(result: Result, proposals: list[Candidate]) -> _Columns:
+    """In the form of the recommendation, so that one screen never holds two forms."""
+    columns: _Columns = {
+        "kp": lambda candidate: figure(candidate.kp),
+        "ti/s": lambda candidate: figure(candidate.ti),
+        "td/s": lambda candidate: figure(candidate.td),
+    }
+    if result.notation and result.vendor:
+
+        def term(letter: str) -> Callable[[Candidate], str]:
+            def cell(candidate: Candidate) -> str:
+                vendor = in_form(candidate, result)
+                return figure(getattr(vendor, letter).value if vendor else None)
+
+            return cell
+
+        columns = dict(zip(result.notation.form.fields, map(term, "pid"), strict=True))
+    used = (True, any(c.ti is not None for c in proposals), any(c.td for c in proposals))
+    return dict(column for column, shown in zip(columns.items(), used, strict=True) if shown)
+
+
+def _silent(result: Result) -> list[str]:
     silent = defaultdict(list)
     for candidate in result.candidates:
         if candidate.kp is None:
             why = candidate.rejected.message if candidate.rejected else "No gains."
             silent[why].append(candidate.rule)
-    for why, rules in silent.items():
-        parts.append(Text(printable(f"{', '.join(rules)}: {why}"), style="dim", overflow="fold"))
-    return Group(*parts)
-
-
-def _table(result: Result, proposals: list[Candidate]) -> Table:
-    by_load = "i" in result.controller
-    limits = result.limits or Limits()
-
-    def cost(candidate: Candidate) -> float | None:
-        return candidate.iae_load if by_load else candidate.iae_setpoint
-
-    columns: dict[str, Callable[[Candidate], str]] = {}
-    if result.recommendation is not None:
-        columns["kp"] = lambda candidate: figure(candidate.kp)
-        if any(candidate.ti is not None for candidate in proposals):
-            columns["ti/s"] = lambda candidate: figure(candidate.ti)
-        if any(candidate.td for candidate in proposals):
-            columns["td/s"] = lambda candidate: figure(candidate.td)
-    columns["Ms"] = lambda candidate: _ms(candidate, limits)
-    if result.recommendation is not None:
-        columns["IAE" if by_load else "SP IAE"] = lambda candidate: figure(cost(candidate))
-        columns["overshoot"] = _overshoot
-
-    table = Table(box=None, pad_edge=False, padding=(0, 0, 0, 2), header_style="bold")
-    table.add_column("Rule", max_width=_LONGEST_NAME, overflow="fold")
-    for heading in columns:
-        table.add_column(heading, justify="right", no_wrap=True)
-    table.add_column("verdict", overflow="fold")
-
-    chosen = result.recommendation.rule if result.recommendation else None
-    ranked = sorted(
-        proposals, key=lambda c: (c.rule != chosen, c.rejected is not None, cost(c) or math.inf)
-    )
-    for candidate in ranked:
-        if candidate.rule == chosen:
-            broken = broken_limits(result)
-            verdict, style = ("pinned", "bold yellow") if broken else ("recommended", "bold green")
-        else:
-            verdict = _verdict(candidate, limits)
-            style = "dim" if candidate.rejected else ""
-        cells = [candidate.rule, *(cell(candidate) for cell in columns.values()), verdict]
-        table.add_row(*(Text(printable(cell)) for cell in cells), style=style)
-    return table
+    return [f"{', '.join(rules)}: {why}" for why, rules in silent.items()]
 
 
 def _ms(candidate: Candidate, limits: Limits) -> str:

@@ -1,12 +1,13 @@
 """What the advice rests on, in words: the model, and how the log was read."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from autotune.core.findings import Code
 from autotune.core.limits import Limits
 from autotune.core.log import Log
 from autotune.core.models import Model
-from autotune.core.result import Excitation, LeftOut, Window, in_automatic
+from autotune.core.result import Excitation, LeftOut, Result, Window, in_automatic
 from autotune.present.advice import unit_ratio
 from autotune.present.numbers import estimate, figure, short
 
@@ -38,7 +39,18 @@ def model_summary(model: Model, unexplained: float | None, windows: Sequence[Win
 def parameters(
     model: Model, intervals: Mapping[str, tuple[float, float]], log: Log | None
 ) -> list[str]:
-    """A line for each parameter: its name, its value and unit, and its interval."""
+    rows = parameter_rows(model, intervals, log)
+    width = max(len(amount) for _, amount, _ in rows)
+    return [
+        f"{label:10}  {amount:{width}}  {span and f'95 %: {span}'}".rstrip()
+        for label, amount, span in rows
+    ]
+
+
+def parameter_rows(
+    model: Model, intervals: Mapping[str, tuple[float, float]], log: Log | None
+) -> list[tuple[str, str, str]]:
+    """For each parameter: its name, its value and unit, and its interval."""
     values = model.parameters
     if "tau1" in values and (not intervals or "tau1" in intervals):
         # Two lags say the same as tau and zeta, and are easier to picture.
@@ -52,9 +64,20 @@ def parameters(
         unit = {"gain": gain_unit, "zeta": ""}.get(name, "s")
         # Never a bare "gain", which could be taken for the controller's.
         label = "plant gain" if name == "gain" else name
-        rows.append((label, f"{shown} {unit}", interval and f"95 %: {interval}"))
-    width = max(len(amount) for _, amount, _ in rows)
-    return [f"{label:10}  {amount:{width}}  {span}".rstrip() for label, amount, span in rows]
+        rows.append((label, f"{shown} {unit}", interval))
+    return rows
+
+
+def about_the_log(result: Result) -> Iterator[tuple[str, str]]:
+    log = result.log
+    if log is None:
+        return
+    yield "Columns", columns(log)
+    yield "Time", timing(log)
+    if result.windows and not is_whole_test(result.windows, log):
+        yield "Fitted", used(result.windows)
+    if any(result.windows or part.code is not Code.QUIET for part in result.left_out):
+        yield "Left out", left_out(result.left_out, log)
 
 
 def columns(log: Log) -> str:

@@ -35,7 +35,7 @@ def to_record(result: Result) -> dict[str, Any]:
         "current": result.current,
         "comparison": result.comparison,
         "diagnosis": result.diagnosis,
-        "vendor": None,
+        "vendor": result.vendor,
     }
     return {key: _plain(value) for key, value in record.items()}
 

@@ -1,10 +1,12 @@
 """Prints results: the answer on standard output, and everything else on standard error."""
 
 from collections import Counter
+from pathlib import Path
 
+from autotune.core.errors import AutotuneError
 from autotune.core.result import Result, Status
 from autotune.present.json_lines import to_json
-from autotune.present.streams import open_console, print_problem
+from autotune.present.streams import describe_fault, open_console, print_problem, printable
 from autotune.present.terminal import render
 
 _OUTCOMES = {Status.OK: "with gains", Status.INCONCLUSIVE: "inconclusive", Status.ERROR: "failed"}
@@ -23,6 +25,18 @@ def print_result(result: Result, *, as_json: bool, first: bool = True) -> None:
             print_problem("error", reason.message, result.source)
     for warning in result.warnings:
         print_problem("warning", warning.message, result.source)
+
+
+def save_report(result: Result, path: Path) -> bool:
+    """Says where the report is, or why it is not there. A failure stops no other file."""
+    try:
+        result.write_report(path)
+    except Exception as error:
+        known = isinstance(error, AutotuneError)
+        print_problem("error", str(error) if known else describe_fault(error), result.source)
+        return False
+    open_console(stderr=True).print(printable(f"Report: {path}"), soft_wrap=True)
+    return True
 
 
 def print_tally(statuses: list[str]) -> None:

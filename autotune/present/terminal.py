@@ -6,13 +6,14 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from autotune.core.findings import Code
 from autotune.core.result import Candidate, Result
 from autotune.present import advice, evidence
-from autotune.present.comparison import compare_rules
+from autotune.present.comparison import Comparison, compare_rules
 from autotune.present.streams import printable
 
 _LABEL_WIDTH = 11
+_LONGEST_NAME = 22
+_STYLES = {"recommended": "bold green", "pinned": "bold yellow", "rejected": "dim"}
 
 Row = tuple[str, RenderableType]
 
@@ -23,9 +24,8 @@ def render(result: Result) -> RenderableType:
     parts: list[RenderableType] = [_title(result), _labelled(answer)]
     if facts := list(_evidence(result)):
         parts += [Text(), _labelled(facts)]
-    # With nothing to limit the gain, no verdict means anything.
-    if result.candidates and all(reason.code is not Code.NEEDS_SCAN for reason in result.reasons):
-        parts += [Text(), compare_rules(result)]
+    if rules := compare_rules(result):
+        parts += [Text(), *_rules(rules)]
     return Group(*parts)
 
 
@@ -42,14 +42,19 @@ def _title(result: Result) -> Text:
 def _advice(result: Result, gains: Candidate) -> Iterable[Row]:
     broken = advice.broken_limits(result)
     style = "bold yellow" if broken else "bold green"
-    yield "Use", _text(advice.gains_to_use(gains, result.log), style)
+    vendor, ideal = result.vendor, advice.gains_to_use(gains, result.log)
+    if impossible := advice.no_series_form(result):
+        yield "Caution", _text(impossible, style)
+        yield "Ideal form", _text(ideal, style)
+    else:
+        yield "Use", _text(advice.vendor_gains(vendor) if vendor else ideal, style)
     if broken:
         yield (
             "Caution",
             _text(f"Pinned by --rule, and over the limit on {', '.join(broken)}.", style),
         )
-    yield "Form", _text(advice.form(gains))
-    yield "Direction", _text(advice.direction(gains))
+    yield "Form", _text(advice.vendor_form(vendor) if vendor else advice.form(gains))
+    yield "Direction", _text(vendor.action if vendor else advice.direction(gains))
     yield from _today(result)
     yield "Margins", _text(advice.margins(gains))
     if not broken:
@@ -64,7 +69,7 @@ def _refusal(result: Result) -> Iterable[Row]:
 def _today(result: Result) -> Iterable[Row]:
     if result.current is not None:
         verdict = f" {result.comparison.message}" if result.comparison else ""
-        yield "In service", _text(f"{advice.gains_in_service(result.current)}.{verdict}")
+        yield "In service", _text(f"{advice.gains_in_service(result.current, result)}.{verdict}")
 
 
 def _evidence(result: Result) -> Iterable[Row]:
@@ -73,15 +78,26 @@ def _evidence(result: Result) -> Iterable[Row]:
         summary = evidence.model_summary(result.model, result.unexplained, result.windows)
         parameters = evidence.parameters(result.model, result.intervals, result.log)
         yield "Model" if trusted else "Best fit", Group(*map(_text, [summary, *parameters]))
-    if result.log is not None:
-        yield "Columns", _text(evidence.columns(result.log))
-        yield "Time", _text(evidence.timing(result.log))
-        if result.windows and not evidence.is_whole_test(result.windows, result.log):
-            yield "Fitted", _text(evidence.used(result.windows))
-        if any(result.windows or part.code is not Code.QUIET for part in result.left_out):
-            yield "Left out", _text(evidence.left_out(result.left_out, result.log))
+    for label, words in evidence.about_the_log(result):
+        yield label, _text(words)
     if result.limits is not None and result.recommendation is not None:
         yield "Scan", _text(evidence.scan(result.limits))
+
+
+def _rules(rules: Comparison) -> Iterable[RenderableType]:
+    if rules.rows:
+        table = Table(box=None, pad_edge=False, padding=(0, 0, 0, 2), header_style="bold")
+        table.add_column("Rule", max_width=_LONGEST_NAME, overflow="fold")
+        for heading in rules.headings:
+            table.add_column(heading, justify="right", no_wrap=True)
+        table.add_column("verdict", overflow="fold")
+        for row in rules.rows:
+            cells = (row.candidate.rule, *row.cells, row.verdict)
+            style = _STYLES.get(row.standing, "")
+            table.add_row(*(Text(printable(cell)) for cell in cells), style=style)
+        yield table
+    for line in rules.silent:
+        yield _text(line, "dim")
 
 
 def _labelled(rows: Iterable[Row]) -> Table:

@@ -13,7 +13,7 @@ from autotune.present.json_lines import to_record
 from autotune.present.streams import describe_fault
 from autotune.service import alerts
 from autotune.service.config import LoopConfig
-from autotune.service.durations import format_duration
+from autotune.service.config.options import as_keys
 from autotune.service.fingerprints import fitting_digest, subject_of, tuning_digest
 from autotune.service.records import Evaluation, Gains, Standing
 from autotune.service.redaction import Redactor
@@ -25,7 +25,6 @@ __all__ = ["Evaluation", "Job", "evaluate_loop", "failed"]
 
 # Only these keys lead to text from outside. A secret may happen to spell a code or a kind.
 _FREE_TEXT = ("message", "source", "columns", "units")
-_NO_SAMPLES = "The source has no samples in the last {}. Check that the tags are recorded."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,8 +45,8 @@ def evaluate_loop(job: Job) -> Evaluation:
         freshness = alerts.freshness_after(run.freshness, history, loop.lookback, job.now)
         run = replace(run, freshness=freshness)
         said = history.warnings
-        if history.frame.empty:
-            raise ReadError(Code.NO_DATA, _NO_SAMPLES.format(format_duration(loop.lookback)))
+        if history.lack:
+            raise ReadError(history.lack.code, history.lack.message)
         result = analyze(history.frame, **(loop.options | history.options))
         warnings = tuple(dict.fromkeys((*said, *result.warnings)))
         run = after_result(job, run, replace(result, source=loop.name, warnings=warnings))
@@ -149,7 +148,7 @@ def _redacted(run: Evaluation, job: Job) -> Evaluation:
             return [clean(item, free) for item in value]
         if free and isinstance(value, str):
             # A file's name may hold bytes that are no text, and that JSON readers refuse.
-            return redact(value).encode("utf-8", "replace").decode("utf-8")
+            return as_keys(redact(value)).encode("utf-8", "replace").decode("utf-8")
         return value
 
     return replace(

@@ -3,21 +3,19 @@
 import csv
 import io
 import json
-import os
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from tenacity import retry, retry_if_exception_type, stop_after_attempt, wait_fixed
-
 from autotune.present.streams import printable
+from autotune.present.whole_files import write_whole
 from autotune.service.store import StorageError
 
 _COLUMNS = (
     *("loop", "status", "evaluated", "kp", "ti", "td", "since", "kp_unit", "direction"),
-    *("controller", "rule", "ms", "model", "alerts", "reasons"),
+    *("controller", "rule", "ms", "model", "alerts", "reasons", "form", "action"),
+    *(f"form_{term}{part}" for term in "pid" for part in ("_name", "", "_unit")),
 )
 # Where the list separator is a semicolon, a spreadsheet also starts a cell after each one.
 _FORMULA = re.compile(r"""(^|;)(?=[\s"]*[-=+@＝＋－＠])""")
@@ -28,7 +26,7 @@ def write_outputs(folder: Path, report: Mapping[str, Any]) -> None:
     faults = []
     for name, render in (("recommendations.json", as_json), ("recommendations.csv", as_csv)):
         try:
-            _write_whole(folder / name, render(report).encode("utf-8"))
+            write_whole(folder / name, render(report).encode("utf-8"))
         except OSError as error:
             remedy = "Check the folder and the disk's free space."
             if isinstance(error, PermissionError):
@@ -61,6 +59,11 @@ def as_csv(report: Mapping[str, Any]) -> str:
             "alerts": _codes(entry["alerts"]),
             "reasons": _codes(entry["reasons"]),
         }
+        if vendor := entry["vendor"]:
+            row |= {"form": vendor["form"], "action": vendor["action"]}
+            for term in "pid":
+                row[f"form_{term}"] = vendor[term]["value"]
+                row |= {f"form_{term}_{part}": vendor[term][part] for part in ("name", "unit")}
         writer.writerow([_cell(row.get(column)) for column in _COLUMNS])
     return text.getvalue()
 
@@ -71,37 +74,3 @@ def _codes(findings: Sequence[Mapping[str, str]]) -> str:
 
 def _cell(value: object) -> object:
     return _FORMULA.sub(r"\1'", printable(value)) if isinstance(value, str) else value
-
-
-def _write_whole(path: Path, content: bytes) -> None:
-    # There is one writer, so one name will do, and what a killed run left is reused.
-    draft = path.with_name(f".{path.name}.tmp")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        draft.unlink(missing_ok=True)
-        with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        _replace(draft, path)
-    finally:
-        with suppress(OSError):
-            draft.unlink()
-    # Windows cannot open a folder, and some file systems cannot sync one.
-    with suppress(OSError):
-        descriptor = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-
-
-@retry(
-    retry=retry_if_exception_type(PermissionError),
-    stop=stop_after_attempt(4),
-    wait=wait_fixed(0.05),
-    reraise=True,
-)
-def _replace(draft: Path, path: Path) -> None:
-    """On Windows any reader blocks this, and most are gone in a moment."""
-    os.replace(draft, path)

@@ -8,12 +8,13 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from autotune.core.findings import Code
+from autotune.present.advice import vendor_gains
 from autotune.present.numbers import figure
 from autotune.present.streams import printable
 from autotune.service.durations import format_duration
 from autotune.service.records import Evaluation
 from autotune.service.report import loop_entry
-from autotune.service.wording import WHY_CHANGED, gains_in_brief, minute
+from autotune.service.wording import WHY_CHANGED, gains_in_brief, minute, vendor_of
 
 Row = tuple[str, str]
 
@@ -22,10 +23,11 @@ _LABEL_WIDTH = 11
 _CAUTIONS = {
     *(Code.MS_LIMIT, Code.NOT_ROBUST, Code.NOISE_LIMIT, Code.CHANGE_LIMIT, Code.NO_SERIES_FORM),
     *(Code.NO_VISIBLE_DELAY, Code.NONLINEAR, Code.ROUGH_FIT, Code.TIME_UNIT_ASSUMED),
+    *(Code.FORM_ASSUMED, Code.OUTSIDE_RANGE),
 }
 _START = "Start the service with `autotune run`, or make one pass with `autotune run --once`."
 _OTHER_TAGS = "Its earlier runs were of other tags, or a variable in its tags is not set here."
-_FORM = "Gains are in the ideal (ISA) form, on the error SP-PV. Times are UTC."
+_FORM = "kp, ti and td are in the ideal (ISA) form, on the error SP-PV. Times are UTC."
 
 
 def print_status(latest: Mapping[str, Evaluation | None], recorded: Container[str]) -> None:
@@ -71,6 +73,9 @@ def _standing(run: Evaluation, now: datetime) -> Iterator[Row]:
     else:
         gains = entry["recommendation"]
         terms = gains_in_brief(run.gains.kp, run.gains.ti, run.gains.td, gains["units"]["kp"])
+        if vendor := vendor_of(entry):
+            yield "Type", vendor_gains(vendor, ", ")
+            yield "", f"{vendor.action} {vendor.note}"
         yield "Gains", terms
         yield "", f"{gains['direction']}; rule {gains['rule']}, Ms {figure(gains['ms'])}"
         yield "Since", _when(run.gains.since, now)

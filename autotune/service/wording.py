@@ -1,7 +1,10 @@
 """Words that the log, the alerts and the terminal share."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime
+from typing import Any
 
+from autotune.core.vendor import Term, Vendor
 from autotune.present.numbers import figure
 from autotune.service.records import Change
 
@@ -18,6 +21,13 @@ WHY_CHANGED = {
 def gains_in_brief(kp: float, ti: float | None, td: float | None, unit: str = "") -> str:
     terms = [f"kp {figure(kp)} {unit}".strip(), "no ti" if ti is None else f"ti {figure(ti)} s"]
     return ", ".join([*terms, f"td {figure(td)} s"] if td else terms)
+
+
+def vendor_of(record: Mapping[str, Any]) -> Vendor | None:
+    """From a stored result, or a loop's entry."""
+    if (stored := record["vendor"]) is None:
+        return None
+    return Vendor(**stored | {term: Term(**stored[term]) for term in "pid"})
 
 
 def minute(moment: datetime) -> str:

@@ -19,7 +19,8 @@ def test_flags_reach_the_pipeline(command, calls):
         "--controller pid --ms 1.4 --rule simc --set tau_c=10 --set a.b=x=y --scan 2 "
         "--op-range -10 10 --plugins one --plugins two --tag TIC1 --quality Q --sheet 2 "
         "--encoding cp1251 --decimal comma --date-order dmy --mode-map 8=manual "
-        "--bad-value -1 --bad-value 253 --pv-storage held --current 1.5,60"
+        "--bad-value -1 --bad-value 253 --pv-storage held --current 1.5,60 "
+        "--current-form series --form deltav --pv-range -50 150"
     )
     assert command("analyze", "good", *flags.split()).status == 0
     assert calls[0][1] == {
@@ -51,6 +52,9 @@ def test_flags_reach_the_pipeline(command, calls):
         "set": {"tau_c": "10", "a.b": "x=y"},
         "scan": 2,
         "current": "1.5,60",
+        "current_form": "series",
+        "form": "deltav",
+        "pv_range": (-50, 150),
         "op_range": (-10, 10),
         "plugins": ("one", "two"),
     }

@@ -84,7 +84,7 @@ class OptionChecker:
         # Each fault hides the next, so take out the key at fault and look again.
         while fault := self._first_fault(values):
             blamed = _blamed(fault, {name: values[name] for name in given if name in values})
-            self._problems.add(given[blamed].node if blamed else loop, _as_keys(fault))
+            self._problems.add(given[blamed].node if blamed else loop, as_keys(fault))
             if blamed is None or blamed in ("rule", "set", "plugins"):
                 break
             del values[blamed]
@@ -142,9 +142,15 @@ def _blamed(fault: str, values: Mapping[str, Any]) -> str | None:
     return next((name for name in suspects if name in values), None)
 
 
-def _as_keys(message: str) -> str:
+def as_keys(message: str) -> str:
+    """For a site, which has a config where the message speaks of flags."""
     message = message.replace("--plugins FOLDER", "that folder under plugins")
     message = re.sub(r"--set (\S+)=VALUE", r"set: {\1: VALUE}", message)
     message = message.replace("Give --controller ", "Give controller: ").replace("} set: {", ", ")
     message = message.replace("with --rule", "with the key rule")
-    return _FLAG.sub(lambda flag: flag[1].replace("-", "_"), message)
+    return _FLAG.sub(_as_key, message)
+
+
+def _as_key(flag: re.Match[str]) -> str:
+    key = flag[1].replace("-", "_")
+    return key if key in OPTIONS else flag[0]

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from autotune.core.findings import Code
 from autotune.core.limits import Limits
+from autotune.core.models import with_scan
 from autotune.core.result import Candidate, Result
 from autotune.evaluate import assess, is_stable
-from autotune.limiting import with_scan
 from autotune.service.records import Change, Standing
 from autotune.service.standing.likeness import difference
 from autotune.service.standing.restoring import Origin, fit_of, restore, retuned, stand

@@ -6,23 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from autotune import in_service
-from autotune.analysis import _with_gains
 from autotune.core.findings import Code, Finding
 from autotune.core.limits import Limits
 from autotune.core.log import Log
-from autotune.core.models import KINDS, Model
+from autotune.core.models import KINDS, Model, with_scan
 from autotune.core.options import TuneOptions
 from autotune.core.pid import PID
 from autotune.core.result import Excitation, Result, Status, Window, in_automatic
+from autotune.core.spans import notation
+from autotune.evaluate import in_service
 from autotune.identify import Identified
-from autotune.limiting import limits_from_log, with_scan
+from autotune.identify.limiting import limits_from_log
 from autotune.present.json_lines import to_record
+from autotune.recommend import with_gains
 from autotune.service.records import Standing, Subject
 from autotune.service.standing.likeness import Fit
 
 _FROM_THE_LOG = ("source", "data", "model", "diagnosis")
+_FORM_WARNINGS = {Code.FORM_ASSUMED, Code.OUTSIDE_RANGE}
 _TUNING_WARNINGS = {
+    *_FORM_WARNINGS,
     *(Code.MS_LIMIT, Code.NOT_ROBUST, Code.NOISE_LIMIT, Code.CHANGE_LIMIT, Code.NO_SERIES_FORM),
     *(Code.OP_RANGE_ASSUMED, Code.NO_VISIBLE_DELAY, Code.RULE_FAILED),
     *(Code.PLUGIN_FAILED, Code.PLUGIN_PRINTED),
@@ -88,23 +91,34 @@ def restore(standing: Standing) -> Restored:
     )
 
 
-def retuned(standing: Standing, origin: Origin, today: Result) -> Standing | None:
-    """The standing model under today's options and rules, or None where they give no gains."""
-    record, options = standing.record, origin.options
+def result_today(standing: Standing, options: TuneOptions, today: Result) -> Result:
+    """The standing model under today's options and rules. Its log has no samples."""
+    record = standing.record
     log, found = _outline(standing), _identified(standing)
     limits, assumed = limits_from_log(log, found, options)
     logged = _gains(record["current"]) if record["current"] else None
     if standing.current_given:
         logged = today.current.pid if today.current else None
+    on_form = (warning for warning in today.warnings if warning.code in _FORM_WARNINGS)
     result = Result(
+        source=record["source"],
         status=Status.INCONCLUSIVE,
         log=log,
-        warnings=(*found.warnings, *assumed),
+        warnings=(*found.warnings, *assumed, *on_form),
         windows=found.windows,
+        intervals=found.intervals,
+        unexplained=found.unexplained,
         controller=options.controller,
+        notation=notation(options.form, options, log),
     )
-    gains = in_service.given_gains(options) or logged
-    result = _with_gains(result, found.model, limits, options, gains, calm=False)
+    gains = in_service.given_gains(options, log) or logged
+    return with_gains(result, found.model, limits, options, gains, calm=False)
+
+
+def retuned(standing: Standing, origin: Origin, today: Result) -> Standing | None:
+    """None where today's options and rules give no gains."""
+    record, options = standing.record, origin.options
+    result = result_today(standing, options, today)
     if result.recommendation is None:
         return None
     return replace(
@@ -147,6 +161,7 @@ def _identified(standing: Standing) -> Identified:
         plausible=tuple(fit.plausible[:-1] if in_automatic(windows) else fit.plausible),
         windows=windows,
         left_out=(),
+        fitted=(),
         pv_noise=record["limits"]["pv_noise"],
         unexplained=record["model"]["unexplained"],
         warnings=tuple(

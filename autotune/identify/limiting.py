@@ -1,21 +1,15 @@
 """The limits on the gains that follow from a log and the user's options."""
 
-import numpy as np
-
 from autotune.core.findings import Code, Finding
 from autotune.core.limits import Limits
 from autotune.core.log import Log
-from autotune.core.models import Model
+from autotune.core.models import with_scan
 from autotune.core.options import TuneOptions
 from autotune.core.result import in_automatic
-from autotune.identify import Identified
+from autotune.core.spans import PERCENT, logged_op_range, looks_like_percent
+from autotune.identify.identification import Identified
 
 _OP_NOISE_SHARE = 0.02
-
-
-def with_scan(model: Model, scan: float) -> Model:
-    """The plant as a controller sees it: holding the OP for a scan delays it by half of one."""
-    return model.with_delay(model.delay + scan / 2)
 
 
 def limits_from_log(
@@ -35,6 +29,7 @@ def limits_from_log(
         scan=scan,
         pv_noise=found.pv_noise,
         op_noise=_OP_NOISE_SHARE * (high - low),
+        series=options.series,
     )
     if found.intervals["delay"][1] < scan / 2 or found.model.delay < scan / 4:
         warnings.append(
@@ -48,10 +43,9 @@ def limits_from_log(
 
 
 def _op_range(log: Log) -> tuple[tuple[float, float], list[Finding]]:
-    logged = log.op if log.op_before is None else np.append(log.op, log.op_before)
-    low, high = float(np.nanmin(logged)), float(np.nanmax(logged))
-    if low >= -5 and 10 < high <= 105:
-        return (0.0, 100.0), []
+    low, high = logged_op_range(log)
+    if looks_like_percent(low, high):
+        return PERCENT, []
     message = (
         f"The OP does not look like a percentage, so its range is taken as {low:g} to {high:g} "
         "for the limit on noise. Give the real one with --op-range."

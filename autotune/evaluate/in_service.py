@@ -5,11 +5,13 @@ from dataclasses import replace
 
 from autotune.core.findings import Code, Finding
 from autotune.core.limits import Limits
+from autotune.core.log import Log
 from autotune.core.models import Model
 from autotune.core.options import TuneOptions
 from autotune.core.pid import PID
 from autotune.core.result import Candidate
-from autotune.evaluate import assess
+from autotune.core.spans import notation
+from autotune.evaluate.judging import assess
 
 _NAME = "in service"
 _LARGEST_CHANGE = 4.0
@@ -17,11 +19,11 @@ _WORTH_A_CHANGE = 0.2
 """The share of the IAE that new gains must save."""
 
 
-def given_gains(options: TuneOptions) -> PID | None:
-    if options.current is None:
+def given_gains(options: TuneOptions, log: Log | None = None) -> PID | None:
+    written = notation(options.current_form or "ideal", options, log)
+    if options.current is None or written is None:
         return None
-    kp, ti, td = (*map(float, options.current), 0.0)[:3]
-    return PID(kp=kp, ti=ti or None, td=td)
+    return written.read([float(term) for term in options.current])
 
 
 def limited_by(gains: PID | None, limits: Limits) -> Limits:

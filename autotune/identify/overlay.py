@@ -1,0 +1,24 @@
+"""A fit's free run in the log's own times and units, to be drawn over the PV."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from autotune.core.log import Log
+from autotune.core.result import Curve
+from autotune.identify.fitting import Fit
+from autotune.identify.record import Stretch
+
+
+def free_runs(log: Log, stretches: Sequence[Stretch], fit: Fit) -> tuple[Curve, ...]:
+    record = fit.problem.record
+    modelled = record.pv_scale * (record.pv - fit.free_run()[1])
+    curves = []
+    for index, stretch in enumerate(stretches):
+        own = record.owner == index
+        time = log.time[stretch.first - stretch.warm_up] + record.step * record.position[own]
+        logged = log.pv[stretch.rows]
+        # The record holds changes of the PV, and the fit leaves the level free.
+        level = np.nanmean(logged) - np.average(modelled[own], weights=record.count[own])
+        curves.append(Curve(time=time, pv=modelled[own] + level))
+    return tuple(curves)

@@ -1,0 +1,102 @@
+"""Gathers a result's words and charts, and fills the report's template."""
+
+from dataclasses import asdict
+from os import PathLike
+from typing import Any
+
+from autotune.core.errors import AutotuneError
+from autotune.core.limits import Limits
+from autotune.core.models import Model
+from autotune.core.result import Candidate, Result, in_automatic
+from autotune.present import advice, evidence
+from autotune.present.comparison import Comparison, compare_rules
+from autotune.present.pages import chart_library, environment
+from autotune.present.report import words
+from autotune.present.report.curves import Curves
+from autotune.present.report.traces import close_ups, log_chart
+from autotune.present.report_paths import checked
+from autotune.present.whole_files import write_whole
+
+_A_WEEK_OF_SECONDS = 700_000
+_TEMPLATES = environment("autotune.present")
+
+
+def report_html(
+    result: Result, *, library_url: str | None = None, points: int = _A_WEEK_OF_SECONDS
+) -> str:
+    """One page. It holds the chart library too, unless `library_url` says where that is served."""
+    log, rules = result.log, compare_rules(result)
+    charts: dict[str, Any] = {
+        "units": {role: log.units.get(role) if log else None for role in ("pv", "op")},
+        "log": log_chart(result, log, points) if log else None,
+        "loops": None,
+    }
+    if result.model and result.limits and result.recommendation and rules:
+        charts |= _loop_charts(result, result.model, result.limits, result.recommendation, rules)
+    has_charts = bool(log or charts["loops"])
+    return _TEMPLATES.get_template("report.html").render(
+        _context(result),
+        charts=charts if has_charts else None,
+        rules=rules,
+        close_ups=close_ups(result, log) if log else [],
+        closed_loop=in_automatic(result.windows),
+        library=chart_library() if has_charts and not library_url else None,
+        library_url=library_url,
+    )
+
+
+def write_report(result: Result, name: str | PathLike[str]) -> None:
+    path, page = checked(name), report_html(result)
+    try:
+        write_whole(path, page.encode("utf-8"))
+    except OSError as error:
+        raise AutotuneError(
+            f"The report {path} cannot be written: {error.strerror or error}. "
+            "Check the folder, its permissions and the disk's free space."
+        ) from None
+
+
+def notebook_html(result: Result) -> str:
+    """The verdict as plain HTML, which even an untrusted notebook shows, then the report."""
+    template = _TEMPLATES.get_template("notebook.html")
+    return template.render(_context(result), report=report_html(result))
+
+
+def _context(result: Result) -> dict[str, Any]:
+    return {"result": result, "advice": advice, "evidence": evidence, "words": words}
+
+
+def _loop_charts(
+    result: Result, model: Model, limits: Limits, chosen: Candidate, rules: Comparison
+) -> dict[str, Any]:
+    curves = Curves(result, model, limits, chosen)
+    duration = curves.duration(result.current)
+    named = [(f"Recommended ({chosen.rule})", "recommended", chosen)]
+    if result.current:
+        named.append(("In service", "current", result.current))
+    named += [(row.candidate.rule, row.standing, row.candidate) for row in rules.rows[1:]]
+    loops = [
+        {
+            "name": name,
+            "role": role,
+            "pid": asdict(gains.pid),
+            "responses": curves.under_each_delay(gains, duration),
+            "robustness": words.robustness(gains),
+        }
+        for name, role, gains in named
+        if gains.pid
+    ]
+    paces = curves.paces()
+    pace_duration = curves.duration(next(iter(paces.values()), None))
+    return {
+        "duration": duration,
+        "loops": loops,
+        "plants": curves.plants(),
+        "paceDuration": pace_duration,
+        "paceReference": curves.responses(chosen, pace_duration),
+        "paceStart": sum(ms <= limits.ms for ms in paces) - 1,
+        "paces": [
+            words.pace(ms, gains, result) | {"responses": curves.responses(gains, pace_duration)}
+            for ms, gains in paces.items()
+        ],
+    }

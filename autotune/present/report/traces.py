@@ -1,0 +1,104 @@
+"""The log as the report draws it: every sample where they fit, and otherwise every peak."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import UTC
+from typing import Any
+
+import numpy as np
+
+from autotune.core.arrays import Floats, Indices
+from autotune.core.log import Log
+from autotune.core.result import Result
+from autotune.present.report.packing import pack
+
+Span = tuple[float, float]
+
+_CYCLES_SHOWN = 8
+_GAP_IN_SAMPLES = 50
+_MOST_GAPS = 1_000
+_MOST_SHADED = 500
+_CLOSE_UP_BELOW = 0.3
+"""The share of the log under which a window is too small to judge in the whole."""
+
+
+def log_chart(result: Result, log: Log, points: int) -> dict[str, Any]:
+    """With about `points` samples of each signal at most."""
+    spans = close_ups(result, log)
+    detailed = [span for _, span in spans]
+
+    def trace(values: Floats, *, held: bool) -> dict[str, Any]:
+        rows = _changes(values) if held else np.flatnonzero(np.isfinite(values))
+        time, values = log.time[rows], values[rows]
+        gaps = time[~np.isfinite(values)] if held else _gaps(time)
+        time, values = time[np.isfinite(values)], values[np.isfinite(values)]
+        kept = peaks(time, values, points, detailed)
+        time, values, gaps = time[kept], values[kept], gaps[-_MOST_GAPS:]
+        at = np.searchsorted(time, gaps)
+        return packed(np.insert(time, at, gaps), np.insert(values, at, np.nan))
+
+    def packed(time: Floats, values: Floats) -> dict[str, Any]:
+        return {"time": pack(time, log.dt / 16), "value": pack(values)}
+
+    left_out = defaultdict(list)
+    for part in sorted(result.left_out, key=lambda part: part.start - part.end)[:_MOST_SHADED]:
+        left_out[part.code.value, part.message].append((part.start, part.end))
+    start = log.start.replace(tzinfo=UTC) if log.start else None
+    return {
+        "length": float(log.time[-1]),
+        # The clock on the wall, as if it were UTC, so that the reader's own zone never shifts it.
+        "start": start.timestamp() if start else None,
+        "zone": log.start.strftime("UTC%z") if log.start and log.start.tzinfo else None,
+        "pv": trace(log.pv, held=False),
+        "op": trace(log.op, held=True),
+        "sp": None if log.sp is None else trace(log.sp, held=True),
+        "fitted": [packed(curve.time, curve.pv) for curve in result.fitted],
+        "windows": [(window.start, window.end) for window in result.windows],
+        "leftOut": [
+            {"code": code, "why": why, "spans": parts} for (code, why), parts in left_out.items()
+        ],
+        "closeUps": detailed,
+    }
+
+
+def close_ups(result: Result, log: Log) -> list[tuple[str, Span]]:
+    """The stretches that deserve a chart of their own, each with its name."""
+    length = float(log.time[-1])
+    spans = [
+        (f"Window {number}", (window.start, window.end))
+        for number, window in enumerate(result.windows, 1)
+    ]
+    if oscillation := result.diagnosis.oscillation:
+        first = max(length - _CYCLES_SHOWN * oscillation.period, 0)
+        spans.insert(0, (f"The last {_CYCLES_SHOWN} periods", (first, length)))
+    return spans if any(end - start < _CLOSE_UP_BELOW * length for _, (start, end) in spans) else []
+
+
+def peaks(time: Floats, values: Floats, points: int, detailed: Sequence[Span] = ()) -> Indices:
+    """The lowest, highest and last sample of each bucket. Half of the buckets go to `detailed`."""
+    if len(time) <= points:
+        return np.arange(len(time))
+    buckets = points // (6 if detailed else 3)
+    edges = [np.linspace(time[0], time[-1], buckets, endpoint=False)]
+    edges += [np.linspace(*span, buckets // len(detailed)) for span in detailed]
+    firsts = np.unique(np.searchsorted(time, np.concatenate(edges)).clip(max=len(time) - 1))
+    lengths = np.diff(firsts, append=len(time))
+    kept = [firsts[:1], firsts + lengths - 1]
+    for extreme in (np.minimum, np.maximum):
+        hits = np.flatnonzero(values == np.repeat(extreme.reduceat(values, firsts), lengths))
+        kept.append(hits[np.searchsorted(hits, firsts)])
+    return np.unique(np.concatenate(kept))
+
+
+def _changes(held: Floats) -> Indices:
+    """The first and last row of each value."""
+    same = (held[1:] == held[:-1]) | (np.isnan(held[1:]) & np.isnan(held[:-1]))
+    return np.flatnonzero(~(np.append(False, same) & np.append(same, False)))
+
+
+def _gaps(time: Floats) -> Floats:
+    """A time inside each gap that a line must not cross."""
+    if len(time) < 3:
+        return time[:0]
+    spacing = np.diff(time)
+    return np.asarray((time[:-1] + spacing / 2)[spacing > _GAP_IN_SAMPLES * np.median(spacing)])

@@ -1,0 +1,114 @@
+"""The report's tables and sentences."""
+
+import math
+from collections.abc import Iterator
+
+from autotune.core.result import Candidate, Result, Stiction
+from autotune.present import advice
+from autotune.present.numbers import ABSENT, figure, short
+
+Row = tuple[str, ...]
+
+
+def terms(gains: Candidate, result: Result) -> list[tuple[str, str]]:
+    """Each field's name and what to type there."""
+    if vendor := advice.in_form(gains, result):
+        return [(term.name, advice.amount(term)) for term in (vendor.p, vendor.i, vendor.d)]
+    ideal = " (ideal form)" if result.notation else ""
+    return [
+        (f"kp{ideal}", f"{figure(gains.kp)} {advice.unit_ratio(result.log, 'op', 'pv')}"),
+        (f"ti{ideal}", "off" if gains.ti is None else f"{figure(gains.ti)} s"),
+        (f"td{ideal}", f"{figure(gains.td)} s" if gains.td else "0"),
+    ]
+
+
+def side_by_side(result: Result, chosen: Candidate) -> list[Row]:
+    """The gains to type, and those in service where they are known."""
+    new = terms(chosen, result)
+    if result.current is None:
+        return list(new)
+    return [
+        (name, value, old if old_name == name else f"{old_name}: {old}")
+        for (name, value), (old_name, old) in zip(new, terms(result.current, result), strict=True)
+    ]
+
+
+def figures(result: Result, *columns: Candidate | None) -> list[Row]:
+    shown = [gains for gains in columns if gains]
+    pv = result.log.units.get("pv", "PV units") if result.log else "PV units"
+    rows = {
+        "Ms (lower is more robust)": lambda gains: peak(gains.ms),
+        f"IAE after a unit load ({pv}·s)": lambda gains: _finite(gains.iae_load),
+        "Overshoot after an SP step": lambda gains: percent(gains.overshoot),
+    }
+    return [(label, *map(cell, shown)) for label, cell in rows.items()]
+
+
+def robustness(gains: Candidate) -> str:
+    worst = ""
+    if gains.ms_plausible is not None:
+        worst = f"; on the worst model that the log allows, {peak(gains.ms_plausible)}"
+    margins = f" It has {advice.margins(gains)}." if gains.stable and advice.margins(gains) else ""
+    return (
+        f"Ms on the model: {peak(gains.ms)}; with the longer delay, {peak(gains.ms_longer_delay)}; "
+        f"with the shorter, {peak(gains.ms_shorter_delay)}{worst}.{margins}"
+    )
+
+
+def pace(ms: float, gains: Candidate, result: Result) -> dict[str, object]:
+    limit = result.limits.ms if result.limits else ms
+    if gains == result.recommendation:
+        remark = "These are the recommended gains."
+    elif ms > limit:
+        remark = f"Less robust than the limit of Ms {short(limit)} that this report was made for."
+    else:
+        remark = f"Within the limit of Ms {short(limit)}."
+    if gains.bound_by in _HELD_BACK:
+        remark += f" They reach Ms {peak(gains.ms)}, held back by {_HELD_BACK[gains.bound_by]}."
+    return {
+        "ms": short(ms),
+        "rows": [*terms(gains, result), *figures(result, gains)],
+        "remark": remark,
+        "over": ms > limit,
+    }
+
+
+_HELD_BACK = {
+    "uncertainty": "the model's uncertainty",
+    "noise": "the PV's noise",
+    "change": "the largest change from the gain in service",
+}
+
+
+def diagnosis(result: Result) -> Iterator[tuple[str, str, bool]]:
+    """For a log in automatic: each check, what it found, and whether that is a fault."""
+    found = result.diagnosis
+    if found.saturation is None and not found.oscillation and found.stiction is Stiction.UNKNOWN:
+        return
+    cycle = found.oscillation
+    yield (
+        "Oscillation",
+        f"A regular cycle of {figure(cycle.period)} s" if cycle else "None found",
+        cycle is not None,
+    )
+    band = f", with a band of about {figure(found.stiction_band, 2)}" if found.stiction_band else ""
+    stiction = {
+        Stiction.LIKELY: f"Likely{band}. Retuning does not cure it",
+        Stiction.UNLIKELY: "Unlikely",
+        Stiction.UNKNOWN: "The log cannot tell",
+    }
+    yield "Valve stiction", stiction[found.stiction], found.stiction is Stiction.LIKELY
+    if found.saturation is not None:
+        yield "OP at a limit", f"{percent(found.saturation)} of the time in automatic", False
+
+
+def peak(ms: float | None) -> str:
+    return "unstable" if ms == math.inf else figure(ms)
+
+
+def percent(share: float | None) -> str:
+    return f"{100 * share:.0f} %" if share is not None and math.isfinite(share) else ABSENT
+
+
+def _finite(value: float | None) -> str:
+    return figure(value) if value is not None and math.isfinite(value) else ABSENT
