@@ -49,6 +49,22 @@ def pid(_=None):
     return os.getpid()
 
 
+def meet(task):
+    """In the parent it waits until a worker has had a task."""
+    path, parent, _ = task
+    if os.getpid() != parent:
+        Path(path).touch()
+    wait_for(Path(path).exists)
+    return os.getpid()
+
+
+def announce_and_wait(path):
+    from autotune.workers import announce
+
+    announce()
+    return wait(path)
+
+
 def wait(path):
     """Uses no processor time, until its file is removed."""
     _announce(path, os.getpid())

@@ -40,6 +40,17 @@ def test_one_worker_serves_many_tasks_and_outlives_their_errors(pool):
     assert call(pool, processes.pid) == worker
 
 
+def test_an_announcement_arrives_while_the_task_goes_on(pool, tmp_path):
+    heard, file = [], tmp_path / "waiting"
+    future = pool.submit(processes.announce_and_wait, str(file), None, lambda: heard.append(1))
+    wait_for(lambda: heard and file.exists())
+    assert not future.done()
+    file.unlink()
+    assert future.result(DEADLINE) == "released"
+    pool.submit(processes.pid, None, None, lambda: heard.append(2)).result(DEADLINE)
+    assert heard == [1]
+
+
 def test_the_time_limit_leaves_out_imports_and_the_queue(tmp_path, monkeypatch):
     (tmp_path / "slow_import.py").write_text("import time; time.sleep(2.5)", encoding="utf-8")
     monkeypatch.syspath_prepend(tmp_path)

@@ -1,19 +1,17 @@
 """`autotune analyze`"""
 
-from typing import TYPE_CHECKING, Annotated, Any
+import os
+from typing import Annotated
 
 import typer
 
-import autotune
 from autotune.cli.exits import Exit
-from autotune.cli.flags import OutputFlags, ReadingFlags, TuningFlags
-from autotune.core.errors import AutotuneError, ReadError, UsageError
+from autotune.cli.flags import OutputFlags, ReadingFlags, TuningFlags, flag
+from autotune.core.errors import UsageError
 from autotune.core.findings import Code, Finding
 from autotune.present.report_paths import report_paths
-from autotune.present.streams import describe_fault
 
-if TYPE_CHECKING:
-    from autotune.core.result import Result
+_PRELOAD = ("autotune.analysis", "autotune.cli.file_task")
 
 
 def analyze(
@@ -24,47 +22,52 @@ def analyze(
     reading: ReadingFlags,
     tuning: TuningFlags,
     output: OutputFlags,
+    jobs: Annotated[
+        int | None,
+        flag("Output", "--jobs", "N", "How many files to work on at once. By default, one a core."),
+    ] = None,
 ) -> None:
     """Fit a model to each log, and recommend gains.
 
     Exit status: 0 gains for every file, 1 unreadable file, 2 wrong usage, 3 inconclusive.
     """
-    from autotune.present.output import print_result, print_tally, save_report
+    from autotune.workers.process import ONE_BLAS_THREAD
+
+    # Before numpy loads. This process takes files too, and must answer as a worker does.
+    os.environ.update(ONE_BLAS_THREAD)
+    from autotune.cli.file_task import FileTask
+    from autotune.present.output import print_report, print_result, print_tally
     from autotune.present.progress import FileProgress
+    from autotune.workers import WorkerCrashed
+    from autotune.workers.cores import usable_cores
+    from autotune.workers.sharing import Shared
 
     if files.count("-") > 1:
         raise UsageError("- is given more than once, but standard input can be read only once.")
+    if jobs is not None and jobs < 1:
+        raise UsageError(f"--jobs is {jobs}. Give 1 or more.")
     keywords = reading.keywords() | tuning.keywords()
     reports = report_paths(output.report, files)
-    progress = FileProgress(len(files))
+    tasks = [FileTask(file, keywords, report) for file, report in zip(files, reports, strict=True)]
+    progress, processes = FileProgress(len(files)), jobs or usable_cores()
     statuses: list[str] = []
     unwritten = False
-    for file, report in zip(files, reports, strict=True):
-        with progress.working_on(file):
-            result = _analyze_or_explain(file, keywords)
-        print_result(result, as_json=output.json, first=not statuses)
-        statuses.append(result.status)
-        unwritten |= report is not None and not save_report(result, report)
+    with Shared(
+        FileTask.run, tasks, processes=processes, portable=FileTask.is_portable, preload=_PRELOAD
+    ) as shared:
+        futures = iter(shared)
+        for task in tasks:
+            try:
+                with progress.working_on(task.file):
+                    result, fault = next(futures).result()
+            except WorkerCrashed as crash:
+                message = f"{crash} If memory ran out, try again with --jobs 1."
+                result, fault = task.failed(Finding(Code.WORKER_CRASHED, message))
+            print_result(result, as_json=output.json, first=not statuses)
+            if task.report:
+                print_report(result, task.report, fault)
+            statuses.append(result.status)
+            unwritten |= fault is not None
     if len(files) > 1 and not output.json:
         print_tally(statuses)
     raise typer.Exit(Exit.ERROR if unwritten else Exit.after(statuses))
-
-
-def _analyze_or_explain(file: str, keywords: dict[str, Any]) -> "Result":
-    """A result whatever is wrong with the file, so that one bad file does not stop the others."""
-    from autotune.core.result import Result, Status
-
-    try:
-        return autotune.analyze(file, **keywords)
-    except UsageError:
-        raise
-    except ReadError as error:
-        reason = error.finding
-    except AutotuneError as error:
-        reason = Finding(Code.INTERNAL_ERROR, str(error))
-    except Exception as error:
-        reason = Finding(Code.INTERNAL_ERROR, describe_fault(error))
-    source = "standard input" if file == "-" else file
-    return Result(
-        source=source, status=Status.ERROR, reasons=(reason,), controller=keywords["controller"]
-    )

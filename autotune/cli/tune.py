@@ -67,15 +67,16 @@ def tune(plant: PlantFlags, tuning: TuningFlags, output: OutputFlags) -> None:
 
     Exit status: 0 gains, 2 wrong usage, 3 no acceptable gains.
     """
-    from autotune.present.output import print_result, save_report
+    from autotune.present.output import print_report, print_result, try_report
 
     model, keywords = plant.build(), tuning.keywords()
     report = None if output.report is None else checked(output.report)
     result = autotune.tune(model, **keywords)
     print_result(result, as_json=output.json)
-    if report and not save_report(result, report):
-        raise typer.Exit(Exit.ERROR)
-    raise typer.Exit(Exit.after([result.status]))
+    fault = None
+    if report:
+        print_report(result, report, fault := try_report(result, report))
+    raise typer.Exit(Exit.ERROR if fault else Exit.after([result.status]))
 
 
 def _misfit(kind: str, needed: list[str], given: list[str]) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from autotune.core.limits import Limits
 from autotune.core.result import Result
+from autotune.present.advice import in_form
 
 SCHEMA = 1
 
@@ -36,6 +37,7 @@ def to_record(result: Result) -> dict[str, Any]:
         "comparison": result.comparison,
         "diagnosis": result.diagnosis,
         "vendor": result.vendor,
+        "current_vendor": in_form(result.current, result) if result.current else None,
     }
     return {key: _plain(value) for key, value in record.items()}
 

@@ -27,16 +27,20 @@ def print_result(result: Result, *, as_json: bool, first: bool = True) -> None:
         print_problem("warning", warning.message, result.source)
 
 
-def save_report(result: Result, path: Path) -> bool:
-    """Says where the report is, or why it is not there. A failure stops no other file."""
+def try_report(result: Result, path: Path) -> str | None:
+    """Why the report could not be written, if so. The gains are still worth printing."""
     try:
         result.write_report(path)
     except Exception as error:
-        known = isinstance(error, AutotuneError)
-        print_problem("error", str(error) if known else describe_fault(error), result.source)
-        return False
-    open_console(stderr=True).print(printable(f"Report: {path}"), soft_wrap=True)
-    return True
+        return str(error) if isinstance(error, AutotuneError) else describe_fault(error)
+    return None
+
+
+def print_report(result: Result, path: Path, fault: str | None) -> None:
+    if fault:
+        print_problem("error", fault, result.source)
+    else:
+        open_console(stderr=True).print(printable(f"Report: {path}"), soft_wrap=True)
 
 
 def print_tally(statuses: list[str]) -> None:

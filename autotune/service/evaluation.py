@@ -1,5 +1,6 @@
 """One run of one loop, as a worker does it: fetch, analyze, and judge what stands."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from typing import Any
@@ -14,12 +15,16 @@ from autotune.present.streams import describe_fault
 from autotune.service import alerts
 from autotune.service.config import LoopConfig
 from autotune.service.config.options import as_keys
-from autotune.service.fingerprints import fitting_digest, subject_of, tuning_digest
-from autotune.service.records import Evaluation, Gains, Standing
+from autotune.service.evidence import with_reports
+from autotune.service.fingerprints import fitting_digest, settings_digest, subject_of, tuning_digest
+from autotune.service.outlook import outlook
+from autotune.service.quiet import moved_on, progress_after, quiet_news
+from autotune.service.records import Evaluation, Gains, Report, Standing
 from autotune.service.redaction import Redactor
-from autotune.service.sources import read_history
+from autotune.service.sources import History, read_history
 from autotune.service.standing import Origin, decide, restore
 from autotune.version import __version__
+from autotune.workers import announce
 
 __all__ = ["Evaluation", "Job", "evaluate_loop", "failed"]
 
@@ -34,6 +39,8 @@ class Job:
     secrets: tuple[str, ...] = field(default=(), repr=False)
     previous: Evaluation | None = None
     """The loop's latest run, with what stands."""
+    served: bool = False
+    """The fleet page is on."""
 
 
 def evaluate_loop(job: Job) -> Evaluation:
@@ -41,15 +48,18 @@ def evaluate_loop(job: Job) -> Evaluation:
     loop, run = job.loop, _carried_over(job)
     said: tuple[Finding, ...] = ()
     try:
-        history = read_history(loop.source, loop.tags, loop.lookback, job.now)
+        settings = settings_digest(loop, run.subject, job.served)
+        news = job.previous and quiet_news(loop, settings, job.previous, job.now)
+        history = news or read_history(loop.source, loop.tags, loop.lookback, job.now)
+        announce()  # The historian is free for another loop.
         freshness = alerts.freshness_after(run.freshness, history, loop.lookback, job.now)
-        run = replace(run, freshness=freshness)
-        said = history.warnings
-        if history.lack:
-            raise ReadError(history.lack.code, history.lack.message)
-        result = analyze(history.frame, **(loop.options | history.options))
-        warnings = tuple(dict.fromkeys((*said, *result.warnings)))
-        run = after_result(job, run, replace(result, source=loop.name, warnings=warnings))
+        run, said = replace(run, freshness=freshness), history.warnings
+        if news and job.previous:
+            run = _after_quiet(run, job.previous, news)
+        else:
+            result = _analyzed(loop, history)
+            progress = progress_after(loop, settings, history, result, job.now)
+            run = replace(after_result(job, run, result), progress=progress)
     except Exception as error:
         run = replace(run, record=_failure(job, _as_finding(error), said))
     stale = alerts.check_freshness(run.freshness, loop.stale_after, job.now)
@@ -59,6 +69,25 @@ def evaluate_loop(job: Job) -> Evaluation:
 def failed(job: Job, finding: Finding) -> Evaluation:
     """For a run that gave no answer at all. Everything stays as it was."""
     return _redacted(replace(_carried_over(job), record=_failure(job, finding)), job)
+
+
+def _analyzed(loop: LoopConfig, history: History) -> Result:
+    if history.lack:
+        raise ReadError(history.lack.code, history.lack.message)
+    result = analyze(history.frame, **(loop.options | history.options))
+    warnings = tuple(dict.fromkeys((*history.warnings, *result.warnings)))
+    return replace(result, source=loop.name, warnings=warnings)
+
+
+def _after_quiet(run: Evaluation, before: Evaluation, news: History) -> Evaluation:
+    checks = alerts.check_plant(run.alerts, None, run.evaluated)
+    return replace(
+        run,
+        record=before.record,
+        progress=moved_on(before.progress, news),
+        alerts=alerts.after_checks(run.alerts, checks, run.evaluated),
+        reports={},
+    )
 
 
 def after_result(job: Job, run: Evaluation, result: Result) -> Evaluation:
@@ -79,10 +108,14 @@ def after_result(job: Job, run: Evaluation, result: Result) -> Evaluation:
     if decision.plant_news and not decision.same_event:
         raised = tuple(alert for alert in raised if alert.code is not Code.PLANT_CHANGED)
     checks |= alerts.check_diagnosis(result)
+    if decision.change:
+        run = replace(run, outlook=None)
     if run.gains and run.standing and (in_service := result.current and result.current.pid):
         # The standing model is steadier than each run's own, and is there when a run has none.
         known = restore(run.standing)
         checks |= alerts.check_gains(raised, in_service, known.plant, known.limits)
+        run = replace(run, outlook=outlook(run.standing, in_service))
+    run = with_reports(run, result, origin.options, _cleaner(job), served=job.served)
     return replace(
         run,
         record=_in_brief(to_record(result)),
@@ -94,11 +127,21 @@ def after_result(job: Job, run: Evaluation, result: Result) -> Evaluation:
 def _carried_over(job: Job) -> Evaluation:
     before, subject = job.previous, subject_of(job.loop, job.secrets)
     run = Evaluation(
-        loop=job.loop.name, evaluated=job.now, version=__version__, subject=subject, record={}
+        loop=job.loop.name,
+        evaluated=job.now,
+        version=__version__,
+        subject=subject,
+        record={},
+        reports={Report.LATEST: None},
     )
     if before and before.subject.is_same_loop(subject):
         run = replace(
-            run, confirmed=before.confirmed, alerts=before.alerts, freshness=before.freshness
+            run,
+            confirmed=before.confirmed,
+            alerts=before.alerts,
+            freshness=before.freshness,
+            outlook=before.outlook,
+            reported=before.reported,
         )
     return _with_standing(run, before.standing if before else None)
 
@@ -138,18 +181,21 @@ def _in_brief(record: dict[str, Any]) -> dict[str, Any]:
     return record
 
 
-def _redacted(run: Evaluation, job: Job) -> Evaluation:
+def _cleaner(job: Job) -> Callable[[str], str]:
     redact = Redactor(job.secrets)
+    # A file's name may hold bytes that are no text, and that JSON readers refuse.
+    return lambda text: as_keys(redact(text)).encode("utf-8", "replace").decode("utf-8")
+
+
+def _redacted(run: Evaluation, job: Job) -> Evaluation:
+    cleaned = _cleaner(job)
 
     def clean(value: Any, free: bool = False) -> Any:
         if isinstance(value, dict):
             return {key: clean(item, free or key in _FREE_TEXT) for key, item in value.items()}
         if isinstance(value, list):
             return [clean(item, free) for item in value]
-        if free and isinstance(value, str):
-            # A file's name may hold bytes that are no text, and that JSON readers refuse.
-            return as_keys(redact(value)).encode("utf-8", "replace").decode("utf-8")
-        return value
+        return cleaned(value) if free and isinstance(value, str) else value
 
     return replace(
         run,

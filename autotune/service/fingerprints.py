@@ -14,6 +14,8 @@ from autotune.rules.catalogue import load_catalogue
 from autotune.service.config import LoopConfig
 from autotune.service.records import Subject
 from autotune.service.redaction import Redactor
+from autotune.service.sources import Source
+from autotune.version import __version__
 
 # With another value for one of these, gains are for other signals or on another scale.
 _SIGNAL_OPTIONS = ("pv", "op", "tag", "sheet", "time_unit", "dt", "decimal")
@@ -23,7 +25,7 @@ _redactor = lru_cache(maxsize=4)(Redactor)
 def subject_of(loop: LoopConfig, secrets: Sequence[str]) -> Subject:
     tags = {role: loop.tags.tags.get(role) for role in ("pv", "op")}
     options = {name: loop.options.get(name) for name in _SIGNAL_OPTIONS}
-    settings = _text(loop.source.model_dump(exclude={"timeout", "retries"}))
+    settings = _text(loop.source.model_dump(exclude=set(Source.model_fields)))
     return Subject(
         signals=_digest([tags, options]),
         source=loop.source_name,
@@ -45,6 +47,11 @@ def tuning_digest(loop: LoopConfig) -> str:
         if not rule.built_in
     }
     return _digest([options, code])
+
+
+def settings_digest(loop: LoopConfig, *more: object) -> str:
+    """With another value of this, an earlier result says nothing of what a run would give."""
+    return _digest([fitting_digest(loop), tuning_digest(loop), loop.lookback, __version__, more])
 
 
 def _given(loop: LoopConfig, group: type) -> dict[str, object]:

@@ -49,7 +49,8 @@ class Ledger:
 
     def job(self, loop: LoopConfig, now: datetime) -> Job:
         previous = self._store.latest(loop.name)
-        return Job(loop=loop, now=now, secrets=self._config.secrets, previous=previous)
+        secrets, served = self._config.secrets, self._config.web is not None
+        return Job(loop=loop, now=now, secrets=secrets, previous=previous, served=served)
 
     def record(self, evaluation: Evaluation) -> Outcome:
         before = self._store.add(evaluation)

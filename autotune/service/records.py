@@ -1,6 +1,7 @@
 """What is remembered about a loop. The store keeps these as JSON, so a field is never renamed."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from enum import StrEnum, auto
 from typing import Any
@@ -82,6 +83,35 @@ class Freshness:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Outlook:
+    """The standing gains beside those in service."""
+
+    code: Code
+    message: str
+    saving: float | None
+    """The share of today's IAE that they would save."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """How far a loop's history has been read."""
+
+    settings: str
+    """A digest of all that bears on the result."""
+    bookmark: dict[str, Any]
+    analysed: datetime
+    """When the whole lookback was last analysed."""
+    expires: datetime | None
+    """The time of the last sample that this analysis can speak for."""
+
+
+class Report(StrEnum):
+    STANDING = auto()
+    LATEST = auto()
+    """Of the latest run, where that gave no gains."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Evaluation:
     """One run of one loop, and how it left things."""
 
@@ -98,6 +128,12 @@ class Evaluation:
     """When a run that gave gains last bore out the standing ones."""
     alerts: tuple[Alert, ...] = ()
     freshness: Freshness = Freshness()
+    outlook: Outlook | None = None
+    progress: Progress | None = None
+    reported: str | None = None
+    """Which standing gains the stored report shows."""
+    reports: Mapping[Report, bytes | None] = field(default_factory=dict, repr=False, compare=False)
+    """Compressed pages on their way to the store. None takes one out."""
     standing: Standing | None = None
     """Kept even while the name points at another loop, which may be a slip. `gains` is then None.
 
@@ -107,6 +143,11 @@ class Evaluation:
     @property
     def status(self) -> str:
         return str(self.record["status"])
+
+    @property
+    def analysed(self) -> datetime:
+        """Earlier than `evaluated` where the new data was quiet, and `record` was carried over."""
+        return self.progress.analysed if self.progress else self.evaluated
 
     @property
     def active_alerts(self) -> tuple[Alert, ...]:

@@ -10,7 +10,7 @@ _SCHEMA = 1
 # What only explains a result. Every other key of the standing one is passed on as it is.
 _EVIDENCE = {
     *("schema", "source", "status", "reasons", "warnings", "data", "limits", "candidates"),
-    *("controller", "recommendation", "current", "comparison", "diagnosis"),
+    *("controller", "recommendation", "current", "current_vendor", "comparison", "diagnosis"),
 }
 
 
@@ -44,6 +44,8 @@ def loop_entry(run: Evaluation) -> dict[str, Any]:
         "alerts": _alerts(run),
         "warnings": run.record["warnings"],
         "current": run.record["current"],
+        "current_vendor": run.record["current_vendor"],
+        "comparison": asdict(run.outlook) if run.gains and run.outlook else None,
     }
     if run.gains and run.standing:
         entry |= {key: value for key, value in run.standing.record.items() if key not in _EVIDENCE}
@@ -55,6 +57,7 @@ def history_entry(run: Evaluation) -> dict[str, Any]:
     return run.record | {
         "loop": run.loop,
         "evaluated": stamp(run.evaluated),
+        "analysed": stamp(run.analysed),
         "version": run.version,
         "alerts": _alerts(run),
         "standing": run.gains and asdict(run.gains) | {"since": stamp(run.gains.since)},

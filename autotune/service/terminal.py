@@ -76,12 +76,14 @@ def _standing(run: Evaluation, now: datetime) -> Iterator[Row]:
         if vendor := vendor_of(entry):
             yield "Type", vendor_gains(vendor, ", ")
             yield "", f"{vendor.action} {vendor.note}"
-        yield "Gains", terms
+        yield "Ideal form" if vendor else "Gains", terms
         yield "", f"{gains['direction']}; rule {gains['rule']}, Ms {figure(gains['ms'])}"
         yield "Since", _when(run.gains.since, now)
         if run.confirmed and run.confirmed not in (run.evaluated, run.gains.since):
             yield "Confirmed", _when(run.confirmed, now)
-    if current := entry["current"]:
+    if typed := vendor_of(entry, "current_vendor"):
+        yield "In service", vendor_gains(typed, ", ")
+    elif current := entry["current"]:
         yield "In service", gains_in_brief(current["kp"], current["ti"], current["td"])
     yield from _notes(run)
     # The log's own warnings change from run to run, but those on the gains stay with them.

@@ -23,9 +23,9 @@ def gains_in_brief(kp: float, ti: float | None, td: float | None, unit: str = ""
     return ", ".join([*terms, f"td {figure(td)} s"] if td else terms)
 
 
-def vendor_of(record: Mapping[str, Any]) -> Vendor | None:
+def vendor_of(record: Mapping[str, Any], key: str = "vendor") -> Vendor | None:
     """From a stored result, or a loop's entry."""
-    if (stored := record["vendor"]) is None:
+    if (stored := record[key]) is None:
         return None
     return Vendor(**stored | {term: Term(**stored[term]) for term in "pid"})
 

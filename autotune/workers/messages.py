@@ -11,6 +11,7 @@ GREETING = b"autotune worker\n"
 class Report(Enum):
     STARTED = auto()
     PROGRESS = auto()
+    ANNOUNCED = auto()
     RETURNED = auto()
     RAISED = auto()
 

@@ -47,11 +47,16 @@ class WorkerPool:
         self._reviewer.start()
 
     def submit(
-        self, function: Callable[[Argument], Value], argument: Argument, time_limit: float | None
+        self,
+        function: Callable[[Argument], Value],
+        argument: Argument,
+        time_limit: float | None,
+        on_announce: Callable[[], object] | None = None,
     ) -> Future[Value]:
         """The future ends in the result, the function's own error, TimedOut or WorkerCrashed.
 
-        The function must be importable by its name. The limit is in seconds.
+        The function must be importable by its name. The limit is in seconds. `on_announce` is
+        called from another thread if the function calls `announce` well before it ends.
         """
         future: Future[Value] = Future()
         try:
@@ -59,6 +64,7 @@ class WorkerPool:
                 function=pickle.dumps(function),
                 argument=pickle.dumps(argument),
                 time_limit=time_limit,
+                on_announce=on_announce,
             )
         except Exception as error:
             future.set_exception(error)

@@ -12,7 +12,7 @@ from contextlib import suppress
 from subprocess import DEVNULL, PIPE
 from typing import IO, Any, cast
 
-_THREAD_COUNTS = (
+_BLAS_THREAD_COUNTS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
@@ -20,7 +20,8 @@ _THREAD_COUNTS = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMEXPR_NUM_THREADS",
 )
-_SETTINGS = dict.fromkeys(_THREAD_COUNTS, "1") | {"PYTHONIOENCODING": "utf-8:backslashreplace"}
+ONE_BLAS_THREAD = dict.fromkeys(_BLAS_THREAD_COUNTS, "1")
+_SETTINGS = ONE_BLAS_THREAD | {"PYTHONIOENCODING": "utf-8:backslashreplace"}
 _WORKER = (
     "import sys; sys.path[:] = sys.argv[1:]; from autotune.workers.serving import serve; serve()"
 )

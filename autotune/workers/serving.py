@@ -16,6 +16,12 @@ from typing import IO
 from autotune.workers.messages import GREETING, Report, receive, send
 
 _PROGRESS_EVERY = 0.25
+_announced = threading.Event()
+
+
+def announce() -> None:
+    """Tells whoever submitted this task that its first part is over. Elsewhere it does nothing."""
+    _announced.set()
 
 
 def serve() -> None:
@@ -66,9 +72,14 @@ def _reporting_progress(reports: IO[bytes]) -> Iterator[None]:
 
     def report() -> None:
         with suppress(OSError):
+            while not _announced.wait(_PROGRESS_EVERY):
+                send(reports, Report.PROGRESS, time.process_time())
+            if not finished.is_set():
+                send(reports, Report.ANNOUNCED, None)
             while not finished.wait(_PROGRESS_EVERY):
                 send(reports, Report.PROGRESS, time.process_time())
 
+    _announced.clear()
     send(reports, Report.STARTED, time.process_time())
     reporter = threading.Thread(target=report, daemon=True)
     reporter.start()
@@ -76,6 +87,7 @@ def _reporting_progress(reports: IO[bytes]) -> Iterator[None]:
         yield
     finally:
         finished.set()
+        _announced.set()
         reporter.join()
 
 

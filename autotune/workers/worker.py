@@ -4,6 +4,7 @@ import logging
 import pickle
 import threading
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
@@ -33,11 +34,16 @@ class WorkerCrashed(AutotuneError):
     """The worker ended during the task. The message says how."""
 
 
+class Lost(WorkerCrashed):
+    """The task went down with the machine that had it, and may simply be submitted again."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Task:
     function: bytes
     argument: bytes
     time_limit: float | None
+    on_announce: Callable[[], object] | None = None
 
 
 class Worker:
@@ -104,6 +110,9 @@ class Worker:
                     self._note_usage(used)
                 case (Report.PROGRESS, used):
                     self._note_usage(used)
+                case (Report.ANNOUNCED, _):
+                    if task.on_announce:
+                        task.on_announce()
                 case (kind, pickled):
                     return kind, pickled
                 case None:

@@ -4,6 +4,8 @@ from dataclasses import asdict
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from autotune.core.errors import AutotuneError
 from autotune.core.limits import Limits
 from autotune.core.models import Model
@@ -22,12 +24,19 @@ _TEMPLATES = environment("autotune.present")
 
 
 def report_html(
-    result: Result, *, library_url: str | None = None, points: int = _A_WEEK_OF_SECONDS
+    result: Result,
+    *,
+    library_url: str | None = None,
+    points: int = _A_WEEK_OF_SECONDS,
+    note: str = "",
 ) -> str:
     """One page. It holds the chart library too, unless `library_url` says where that is served."""
     log, rules = result.log, compare_rules(result)
+    units = log.units if log else {}
+    if log and np.isnan(log.pv).all():
+        log = None  # It only carries the units of a stored model.
     charts: dict[str, Any] = {
-        "units": {role: log.units.get(role) if log else None for role in ("pv", "op")},
+        "units": {role: units.get(role) for role in ("pv", "op")},
         "log": log_chart(result, log, points) if log else None,
         "loops": None,
     }
@@ -37,6 +46,7 @@ def report_html(
     return _TEMPLATES.get_template("report.html").render(
         _context(result),
         charts=charts if has_charts else None,
+        note=note,
         rules=rules,
         close_ups=close_ups(result, log) if log else [],
         closed_loop=in_automatic(result.windows),

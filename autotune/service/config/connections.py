@@ -1,5 +1,6 @@
-"""The config's `sources` and its `store`."""
+"""The config's `sources`, its `store` and its `cluster`."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -72,6 +73,13 @@ def _validated(
         elif child.usable:
             problems.add(child, explain(fault))
     return None
+
+
+def read_cluster(node: Node | None, problems: Problems) -> str | None:
+    address: str | None = read(node, Text, problems)
+    if node and address and not re.fullmatch(r"(tcp|tls)://[^/\s@]+:\d{1,5}", address):
+        problems.add(node, "Give the Dask scheduler's address, like tcp://host:8786.")
+    return address
 
 
 def read_store(node: Node | None, output: Path, folder: Path, problems: Problems) -> str:

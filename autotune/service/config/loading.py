@@ -12,8 +12,7 @@ from autotune.core.errors import UsageError
 from autotune.core.findings import Code, Finding
 from autotune.reading.times.zones import zone_named
 from autotune.rules.catalogue import load_catalogue
-from autotune.service.config.connections import read_source, read_store
-from autotune.service.config.cores import usable_cores
+from autotune.service.config.connections import read_cluster, read_source, read_store
 from autotune.service.config.document import parse
 from autotune.service.config.environment import substitute
 from autotune.service.config.loops import LoopReader
@@ -30,13 +29,15 @@ from autotune.service.config.values import (
     read_folders,
     read_path,
 )
+from autotune.service.config.web import read_web
 from autotune.service.durations import Duration
 from autotune.service.redaction import Redactor
 from autotune.service.sources import LoopTags, Source, source_types
+from autotune.workers.cores import usable_cores
 
 _KEYS = (
     *("output", "schedule", "timezone", "plugins", "defaults"),
-    *("sources", "loops", "store", "retention", "workers"),
+    *("sources", "loops", "store", "retention", "workers", "web", "cluster"),
 )
 _RETENTION = timedelta(days=90)
 
@@ -93,6 +94,8 @@ def _read(root: Node, path: Path, problems: Problems, in_full: bool) -> Config:
         checker=OptionChecker(plugins, problems, with_rules=in_full),
         problems=problems,
     ).read_all(root, site)
+    web = read_web(site.get("web"), folder, problems) if in_full else None
+    cluster = read_cluster(site.get("cluster"), problems) if in_full else None
     redact = Redactor(problems.secrets)
     return Config(
         path=path,
@@ -100,6 +103,8 @@ def _read(root: Node, path: Path, problems: Problems, in_full: bool) -> Config:
         store=read_store(site.get("store"), output, folder, problems),
         retention=read(site.get("retention"), Duration, problems, _RETENTION),
         workers=read(site.get("workers"), PositiveInt, problems) or usable_cores(),
+        web=web,
+        cluster=cluster,
         plugins=plugins,
         loops=loops,
         secrets=tuple(problems.secrets),

@@ -27,6 +27,16 @@ class LoopConfig:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Web:
+    host: str
+    port: int
+    keys: tuple[str, ...] = field(default=(), repr=False)
+    """The password and the token. Either opens the page; with neither, it is on loopback."""
+    certificate: Path | None = None
+    private_key: Path | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Config:
     path: Path
     output: Path = field(repr=False)
@@ -38,3 +48,6 @@ class Config:
     loops: tuple[LoopConfig, ...]
     secrets: tuple[str, ...] = field(repr=False)
     warnings: tuple[Finding, ...]
+    web: Web | None = field(default=None, repr=False)
+    cluster: str | None = field(default=None, repr=False)
+    """The address of a Dask scheduler."""

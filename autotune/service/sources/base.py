@@ -28,6 +28,8 @@ class Source(BaseModel):
     retries: int = Field(default=2, ge=0, le=20)
     backoff: Duration = timedelta(seconds=1)
     """The wait before the first retry. It doubles for each one after."""
+    max_requests: int = Field(default=8, ge=1)
+    """How many loops are read at once. Each makes one request at a time."""
 
     @abstractmethod
     def fetch(self, loop: LoopTags, start: datetime, end: datetime) -> "DataFrame":

@@ -1,5 +1,6 @@
 """The history of a source whose window ends at the present."""
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -15,8 +16,17 @@ from autotune.service.sources.history import SIGNALS, History, LoopTags, lack_of
 from autotune.service.sources.patience import retried
 from autotune.service.sources.samples import moment_of, newest_pv, ticks_of, to_frame, window
 
+_TAIL = 8
+
 
 def read_live(source: Source, loop: LoopTags, start: datetime, end: datetime) -> History:
+    return _read(source, loop, start, end)[0]
+
+
+def _read(
+    source: Source, loop: LoopTags, start: datetime, end: datetime
+) -> tuple[History, pd.Series]:
+    """The history, and the PV's samples."""
     start, end = start.astimezone(UTC), end.astimezone(UTC)
     answer = retried(source, lambda: source.fetch(loop, start, end))
     if not isinstance(answer, pd.DataFrame):
@@ -39,7 +49,7 @@ def read_live(source: Source, loop: LoopTags, start: datetime, end: datetime) ->
     ]
     ticks = newest_pv(samples)
     newest = None if ticks is None else moment_of(ticks)
-    return History(
+    history = History(
         frame=frame,
         options=options,
         newest=newest,
@@ -47,8 +57,17 @@ def read_live(source: Source, loop: LoopTags, start: datetime, end: datetime) ->
         arrived=newest,
         warnings=tuple(warnings),
         lack=lack_of_samples(frame, loop, newest),
-        bookmark={} if not len(samples["pv"]) else {"until": int(samples["pv"].index[-1])},
+        bookmark=_bookmark(inside["pv"].iloc[-_TAIL:]),
     )
+    return history, samples["pv"]
+
+
+def _bookmark(tail: pd.Series) -> dict[str, Any]:
+    """Its digest of the PV's last samples shows if they are later written over."""
+    if tail.empty:
+        return {}
+    digest = zlib.crc32(tail.to_numpy(float, na_value=0).tobytes())
+    return {"from": int(tail.index[0]), "until": int(tail.index[-1]), "digest": digest}
 
 
 def read_live_since(
@@ -58,7 +77,10 @@ def read_live_since(
     until = bookmark.get("until")
     if not isinstance(until, int) or until > ticks_of(now):
         return None
-    history = read_live(source, loop, moment_of(until) - overlap, now)
+    start = min(moment_of(until) - overlap, moment_of(bookmark["from"]))
+    history, pv = _read(source, loop, start, now)
+    if _bookmark(pv.loc[bookmark["from"] : until].iloc[-_TAIL:]) != bookmark:
+        return None
     if (history.frame["time"] > moment_of(until)).any():
-        return replace(history, bookmark={"until": max(until, history.bookmark.get("until", 0))})
+        return history
     return replace(history, frame=history.frame.iloc[:0], lack=None, bookmark=dict(bookmark))

@@ -11,12 +11,12 @@ import sqlalchemy as sa
 from pydantic import TypeAdapter
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
-from autotune.service.records import Evaluation, Standing
+from autotune.service.records import Evaluation, Report, Standing
 from autotune.service.redaction import Redactor
 from autotune.service.store import connection as database
 from autotune.service.store import schema
 from autotune.service.store.connection import Refused, StorageError
-from autotune.service.store.schema import evaluations, loops
+from autotune.service.store.schema import evaluations, loops, reports
 
 _EVALUATION, _STANDING = TypeAdapter(Evaluation), TypeAdapter(Standing)
 # A small transaction needs little free disk, and holds up a reader only briefly.
@@ -63,7 +63,7 @@ class Store:
             "evaluated": evaluation.evaluated.astimezone(UTC),
             "status": evaluation.status,
             "changed": changed,
-            "detail": _to_json(_EVALUATION, replace(evaluation, standing=None)),
+            "detail": _to_json(_EVALUATION, replace(evaluation, standing=None, reports={})),
             "standing": standing if changed else None,
         }
         with self._transaction("written") as connection:
@@ -73,6 +73,11 @@ class Store:
             state = {"name": name, "latest": added[0], "standing": standing}
             connection.execute(loops.delete().where(loops.c.name == name))
             connection.execute(loops.insert(), state)
+            for kind, page in evaluation.reports.items():
+                key = {"loop": name, "kind": kind.value}
+                connection.execute(reports.delete().filter_by(**key))
+                if page:
+                    connection.execute(reports.insert(), key | {"page": page})
             return None if before is None else _from_json(before, None)
 
     def latest(self, name: str) -> Evaluation | None:
@@ -88,6 +93,16 @@ class Store:
         query = sa.select(evaluations.c.detail, evaluations.c.standing)
         query = query.where(evaluations.c.loop == name, evaluations.c.changed | (not changes_only))
         return self._read(query.order_by(evaluations.c.id.desc()).limit(last))[::-1]
+
+    def revision(self) -> int:
+        """A number that grows with every run that is added."""
+        with self._transaction("read") as connection:
+            return connection.scalar(sa.select(sa.func.max(evaluations.c.id))) or 0
+
+    def reports_of(self, name: str) -> dict[Report, bytes]:
+        query = sa.select(reports.c.kind, reports.c.page).where(reports.c.loop == name)
+        with self._transaction("read") as connection:
+            return {Report(kind): page for kind, page in connection.execute(query)}
 
     def prune(self, before: datetime) -> None:
         """Drops the runs before this time, except changes of gains and each loop's latest."""

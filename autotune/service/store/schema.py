@@ -43,6 +43,14 @@ loops = sa.Table(
     sa.Column("standing", sa.Text),
 )
 
+reports = sa.Table(
+    f"{_PREFIX}reports",
+    _tables,
+    sa.Column("loop", sa.Text, primary_key=True),
+    sa.Column("kind", sa.Text, primary_key=True),
+    sa.Column("page", sa.LargeBinary, nullable=False),
+)
+
 
 def current_version() -> int:
     return 1 + len(MIGRATIONS)
@@ -84,7 +92,7 @@ def prepare(connection: sa.Connection) -> None:
         for migrate in MIGRATIONS[version - 1 :]:
             migrate(connection)
         connection.execute(schema.update().values(version=current_version()))
-    for table in (evaluations, loops):
+    for table in (evaluations, loops, reports):
         connection.execute(table.select().limit(0))
 
 

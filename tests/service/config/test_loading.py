@@ -8,7 +8,7 @@ import pytest
 from sqlalchemy import make_url
 
 from autotune.core.options import FitOptions, ReadOptions, TuneOptions
-from autotune.service.config import cores
+from autotune.workers import cores
 
 EXAMPLE = """
 output: out                # relative paths start at this file

@@ -1,0 +1,55 @@
+"""One file's share of `autotune analyze`, which may run in a worker."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import autotune
+from autotune.core.errors import AutotuneError, ReadError, UsageError
+from autotune.core.findings import Code, Finding
+from autotune.core.result import Result, Status
+from autotune.present.output import try_report
+from autotune.present.streams import describe_fault
+
+
+@dataclass(frozen=True)
+class FileTask:
+    file: str
+    keywords: dict[str, Any]
+    report: Path | None
+
+    def is_portable(self) -> bool:
+        """Standard input, a pipe and the like can be read only by this process."""
+        own = self.file == "-" or os.path.abspath(self.file).startswith(("/dev/", "/proc/"))
+        return not own and os.path.isfile(self.file)
+
+    def run(self) -> tuple[Result, str | None]:
+        """A result whatever is wrong with the file, and why its report is missing, if it is."""
+        try:
+            return self._reported(autotune.analyze(self.file, **self.keywords))
+        except UsageError:
+            raise
+        except ReadError as error:
+            return self.failed(error.finding)
+        except AutotuneError as error:
+            return self.failed(Finding(Code.INTERNAL_ERROR, str(error)))
+        except Exception as error:
+            return self.failed(Finding(Code.INTERNAL_ERROR, describe_fault(error)))
+
+    def failed(self, reason: Finding) -> tuple[Result, str | None]:
+        result = Result(
+            source="standard input" if self.file == "-" else self.file,
+            status=Status.ERROR,
+            reasons=(reason,),
+            controller=self.keywords["controller"],
+        )
+        return self._reported(result)
+
+    def _reported(self, result: Result) -> tuple[Result, str | None]:
+        fault = try_report(result, self.report) if self.report else None
+        if log := result.log:
+            # The samples are not printed, and may be too many to send or to keep waiting.
+            ends = {name: getattr(log, name)[[0, -1]] for name in ("time", "pv", "op")}
+            result = replace(result, log=replace(log, sp=None, mode=None, **ends), fitted=())
+        return result, fault

@@ -1,0 +1,97 @@
+"""The reports that a run leaves for the fleet page."""
+
+import logging
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
+
+from autotune.core.findings import Finding
+from autotune.core.models import with_scan
+from autotune.core.options import TuneOptions
+from autotune.core.result import Result
+from autotune.evaluate import assess, in_service
+from autotune.present.report import report_html
+from autotune.service.records import Evaluation, Report, Standing
+from autotune.service.standing import restore, result_today
+from autotune.service.wording import minute
+
+LIBRARY_URL = "/static/plotly.js"
+_POINTS = 12_000
+_WITH_LOG = "+log"
+
+
+def with_reports(
+    run: Evaluation,
+    result: Result,
+    options: TuneOptions,
+    clean: Callable[[str], str],
+    *,
+    served: bool,
+) -> Evaluation:
+    """Standing gains get theirs even while no page is served, since their log will not last."""
+
+    def page(shown: Result, note: str = "") -> bytes:
+        note = f"From the run of {minute(run.evaluated)} UTC. {note}".rstrip()
+        html = report_html(
+            _cleaned(shown, clean), library_url=LIBRARY_URL, points=_POINTS, note=note
+        )
+        return zlib.compress(html.encode("utf-8"))
+
+    reports, reported = dict(run.reports), run.reported
+    try:
+        if served and result.recommendation is None:
+            reports[Report.LATEST] = page(result)
+        if run.gains and (standing := run.standing):
+            key = f"{standing.since.isoformat()} {standing.fitting} {standing.tuning}"
+            if reported != key + _WITH_LOG and (shown := _on_this_log(standing, result)):
+                reports[Report.STANDING], reported = page(shown), key + _WITH_LOG
+            elif reported not in (key, key + _WITH_LOG):
+                reports[Report.STANDING], reported = None, None
+                shown = result_today(standing, options, result)
+                if shown.recommendation:
+                    note = "The standing model was tuned again, and its log is no longer at hand."
+                    reports[Report.STANDING], reported = page(shown, note), key
+    except Exception:  # The gains are sound without their picture.
+        logging.getLogger(__name__).exception("The report of %s cannot be made.", run.loop)
+        reports[Report.STANDING], reported = None, None
+    return replace(run, reports=reports, reported=reported)
+
+
+def _on_this_log(standing: Standing, result: Result) -> Result | None:
+    """This run's result, but recommending the standing gains: a loop never shows two sets."""
+    best, model, limits = result.recommendation, result.model, result.limits
+    if best is None or model is None or limits is None:
+        return None
+    gains = restore(standing).gains
+    if gains == best.pid:
+        return result
+    kept = assess("standing gains", with_scan(model, limits.scan), gains, limits)
+    if not kept.stable:
+        return None
+    kept = replace(kept, rejected=None, bound_by=None)
+    return replace(
+        result,
+        recommendation=kept,
+        candidates=(kept, *result.candidates),
+        comparison=in_service.compare(result.current, kept, limits) if result.current else None,
+    )
+
+
+def _cleaned(result: Result, clean: Callable[[str], str]) -> Result:
+    def finding(found: Finding) -> Finding:
+        return Finding(found.code, clean(found.message))
+
+    def names(by_role: dict[str, str]) -> dict[str, str]:
+        return {role: clean(name) for role, name in by_role.items()}
+
+    log = result.log
+    return replace(
+        result,
+        log=log and replace(log, columns=names(log.columns), units=names(log.units)),
+        reasons=tuple(map(finding, result.reasons)),
+        warnings=tuple(map(finding, result.warnings)),
+        candidates=tuple(
+            replace(each, rejected=each.rejected and finding(each.rejected))
+            for each in result.candidates
+        ),
+    )

@@ -1,0 +1,106 @@
+"""Tells when a loop's new data cannot change its result, so that the rest need not be read."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from autotune.core.errors import AutotuneError
+from autotune.core.findings import Code
+from autotune.core.log import Log
+from autotune.core.options import FitOptions, ReadOptions, TuneOptions, split_options
+from autotune.core.result import Result, Stiction
+from autotune.diagnose import diagnose
+from autotune.identify import survey
+from autotune.reading import read_log
+from autotune.service.config import LoopConfig
+from autotune.service.records import Evaluation, Progress
+from autotune.service.sources import History, read_since
+
+_OVERLAP = timedelta(minutes=10)
+_LONGEST_REST = timedelta(days=1)
+_LOOKBACK_SHARE = 0.25
+_SAME_GAINS = {"kp": 1.25, "ti": 2.0}
+"""Factors. An hour with no SP move shows ti only roughly."""
+
+
+def progress_after(
+    loop: LoopConfig, settings: str, history: History, result: Result, now: datetime
+) -> Progress | None:
+    """A result that ends in the answer to a move holds for no further data."""
+    assert result.log is not None
+    length, last = float(result.log.time[-1]), result.left_out[-1] if result.left_out else None
+    at_rest = last is not None and last.end >= length and last.code is not Code.INTERRUPTED
+    reach = _LOOKBACK_SHARE * loop.lookback if at_rest else timedelta()
+    if result.windows:
+        reach = min(reach, loop.lookback - timedelta(seconds=length - result.windows[-1].start))
+    if not history.bookmark:
+        return None
+    expires = history.newest and history.newest + max(reach, timedelta())
+    return Progress(settings=settings, bookmark=history.bookmark, analysed=now, expires=expires)
+
+
+def quiet_news(
+    loop: LoopConfig, settings: str, before: Evaluation, now: datetime
+) -> History | None:
+    """The new data, if the earlier result holds for it too."""
+    progress = before.progress
+    if progress is None or progress.settings != settings:
+        return None
+    if not timedelta() <= now - progress.analysed < _LONGEST_REST:
+        return None
+    news = read_since(loop.source, loop.tags, progress.bookmark, _OVERLAP, now)
+    said = {warning["code"] for warning in before.record["warnings"]}
+    if news is None or any(warning.code not in said for warning in news.warnings):
+        return None
+    # A live source's lookback moves on even when no data comes.
+    if news.live and (progress.expires is None or now > progress.expires):
+        return None
+    if news.frame.empty:
+        return news
+    if news.lack or not news.newest or not progress.expires or news.newest > progress.expires:
+        return None
+    try:
+        return news if _is_quiet(news, loop.options, before.record) else None
+    except AutotuneError:
+        return None
+
+
+def moved_on(progress: Progress | None, news: History) -> Progress | None:
+    return progress and replace(progress, bookmark=news.bookmark)
+
+
+def _is_quiet(news: History, options: Mapping[str, Any], record: Mapping[str, Any]) -> bool:
+    reading, fitting, tuning = split_options(
+        {**options, **news.options}, ReadOptions, FitOptions, TuneOptions
+    )
+    log = read_log(news.frame, ReadOptions(**reading))
+    if _is_operated(log):
+        return False
+    surveyed = survey(log, FitOptions(**fitting).loop)
+    if surveyed.stretches or any(part.code is Code.INTERRUPTED for part in surveyed.rejected):
+        return False
+    checkup, known = diagnose(surveyed, tuning.get("op_range")), record["diagnosis"]
+    if checkup.diagnosis.oscillation and not known["oscillation"]:
+        return False
+    if checkup.diagnosis.stiction is Stiction.LIKELY and known["stiction"] != Stiction.LIKELY:
+        return False
+    if checkup.gains is None or record["current"] is None or tuning.get("current"):
+        return True
+    return all(
+        _within(getattr(checkup.gains, term), record["current"][term], factor)
+        for term, factor in _SAME_GAINS.items()
+    )
+
+
+def _is_operated(log: Log) -> bool:
+    """Someone moved the SP or changed the mode."""
+    held = [values for values in (log.sp, log.mode) if values is not None]
+    return any(len(np.unique(values[np.isfinite(values)])) > 1 for values in held)
+
+
+def _within(new: float | None, old: float | None, factor: float) -> bool:
+    return not new or not old or abs(math.log(abs(new / old))) <= math.log(factor)

@@ -1,0 +1,40 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from autotune.workers.sharing import Shared
+from tests import processes
+
+SAMPLES = sorted((Path(__file__).parents[2] / "sample_data").glob("*.csv"))
+
+
+def test_workers_give_the_same_lines_in_the_same_order(tmp_path):
+    files = [*SAMPLES * 3, tmp_path / "missing.csv", "-", *SAMPLES * 3]
+
+    def analyze(jobs):
+        command = [sys.executable, "-m", "autotune", "analyze", *files, "--json", "--jobs", jobs]
+        done = subprocess.run(command, input=SAMPLES[0].read_bytes(), capture_output=True)
+        return done.returncode, done.stdout.splitlines(), done.stderr
+
+    alone = analyze("1")
+    assert (alone[0], len(alone[1])) == (1, len(files))
+    assert analyze("2") == alone
+
+
+def test_tasks_are_shared_but_some_stay_here(tmp_path):
+    tasks = [(str(tmp_path / "met"), os.getpid(), number) for number in range(6)]
+    with Shared(processes.meet, tasks, processes=2, portable=lambda task: task[2] % 2) as shared:
+        pids = [future.result() for future in shared]
+    assert pids[::2] == [os.getpid()] * 3
+    assert pids[1] != os.getpid()
+
+
+def test_an_error_belongs_to_its_own_task():
+    with Shared(int, ["1", "x", "3"], processes=1, portable=bool) as shared:
+        first, second, third = shared
+    assert (first.result(), third.result()) == (1, 3)
+    with pytest.raises(ValueError, match="'x'"):
+        second.result()

@@ -1,0 +1,42 @@
+import csv
+import zlib
+
+import pytest
+
+from autotune.present.numbers import figure
+from autotune.service.records import Report
+from autotune.service.store import Store
+from tests.service.bench import Bench, bump, flat, gains, site_config
+
+DELTAV = {"form": "deltav", "pv_range": (0, 300)}
+
+
+def standing_report(folder):
+    with Store(site_config(folder).store) as store:
+        return zlib.decompress(store.reports_of("FIC101")[Report.STANDING]).decode()
+
+
+def test_a_new_form_reaches_the_outputs_and_the_report_and_is_no_change_of_gains(tmp_path):
+    bench = Bench(tmp_path)
+    before = gains(bench.run(bump()))
+    entry = bench.run(flat(), **DELTAV)
+    assert (gains(entry), bench.changes) == (before, 0)
+    assert entry["vendor"]["p"]["value"] == pytest.approx(3 * before[0])
+    with (tmp_path / "out" / "recommendations.csv").open(encoding="utf-8") as file:
+        (row,) = csv.DictReader(file)
+    assert (row["form_p_name"], row["form_i_unit"]) == ("GAIN", "s")
+    assert float(row["form_p"]) == entry["vendor"]["p"]["value"]
+
+    typed = f"<th>GAIN</th><td>{figure(3 * before[0])}</td>"
+    assert typed in standing_report(tmp_path)
+    assert 'id="log-chart"' not in standing_report(tmp_path)
+    # The next log with a move gives the report its picture back, and not its own gains.
+    assert gains(bench.run(bump(seed=5, noise=0.4), **DELTAV)) == before
+    assert typed in standing_report(tmp_path)
+    assert 'id="log-chart"' in standing_report(tmp_path)
+
+
+def test_messages_speak_of_keys_and_not_of_flags(tmp_path):
+    (reason,) = Bench(tmp_path).run(flat())["reasons"]
+    assert "op_before" in reason["message"]
+    assert "--" not in reason["message"]

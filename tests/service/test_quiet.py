@@ -1,0 +1,114 @@
+"""A run after new data reads the whole lookback only if that data could change the result."""
+
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from autotune import PID
+from autotune.service.evaluation import Job, evaluate_loop
+from autotune.service.sources.files.batch import Batch
+from autotune.service.sources.files.source import Files
+from tests.service.bench import PLANT, START, Bench, Historian, gains, loop_config
+from tests.simulated import closed_loop, steps, wander
+
+HOUR = 3600
+MOVES = steps(3 * HOUR, (600, 10), (1800, -10))
+LOAD = wander(3 * HOUR, 300, 0.1, seed=1)
+LATER = np.arange(3 * HOUR) >= HOUR
+
+
+def history(sp=MOVES, pid=None, load=LOAD, **loop):
+    table = closed_loop(PLANT, pid or PID(kp=0.3, ti=40), sp, load=load, **loop)
+    return table.assign(time=START + pd.to_timedelta(table.time, unit="s"))
+
+
+def retuned():
+    table = history()
+    return pd.concat([table[~LATER], history(pid=PID(kp=0.6, ti=40))[LATER]])
+
+
+@pytest.fixture
+def asked(monkeypatch):
+    """The length of each window that the historian was asked for."""
+    spans, fetch = [], Historian.fetch
+
+    def noting(self, loop, start, end):
+        spans.append(end - start)
+        return fetch(self, loop, start, end)
+
+    monkeypatch.setattr(Historian, "fetch", noting)
+    return spans
+
+
+def test_a_quiet_hour_is_all_that_is_read_and_the_result_stands(tmp_path, asked):
+    bench, table = Bench(tmp_path), history()
+    first, second, third = (bench.run(table) for _ in range(3))
+    assert asked[0] == timedelta(days=7)
+    assert asked[1:] == [timedelta(minutes=70)] * 2
+    assert third["evaluated"] > second["evaluated"] > first["evaluated"]
+    assert third | {"evaluated": first["evaluated"]} == first
+    assert bench.evaluation.analysed == START + timedelta(hours=1)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        lambda: history(MOVES + steps(3 * HOUR, (5000, 5))),
+        lambda: history(MOVES + steps(3 * HOUR, (2 * HOUR - 2, 5))),
+        lambda: history(MOVES + steps(3 * HOUR, (5000, 10))).drop(columns="sp"),
+        lambda: history(manual=np.where(LATER, steps(3 * HOUR, (4000, 1), (5000, 5)), np.nan)),
+        lambda: history(load=LOAD + LATER * np.sin(np.arange(3 * HOUR) / 15)),
+        retuned,
+    ],
+    ids=["SP step", "SP step at the end", "unlogged SP step", "manual", "oscillation", "retuned"],
+)
+def test_news_brings_a_whole_run(tmp_path, asked, table):
+    bench, table = Bench(tmp_path), table()
+    tags = {role: f"T.{role.upper()}" for role in table.columns.drop("time")}
+    bench.run(table, tags=tags)
+    bench.run(table, tags=tags)
+    assert asked[-1] == timedelta(days=7)
+
+
+def test_a_move_whose_answer_was_not_yet_over_is_fitted_again(tmp_path, asked):
+    bench, table = (
+        Bench(tmp_path),
+        history(MOVES + steps(3 * HOUR, (HOUR - 900, 5)), PID(kp=0.1, ti=60)),
+    )
+    bench.run(table)
+    bench.run(table)
+    assert asked[-1] == timedelta(days=7)
+
+
+def test_history_that_was_written_over_is_read_again(tmp_path):
+    bench = Bench(tmp_path)
+    before = gains(bench.run(history()))
+    assert gains(bench.run(history(gain=2.0, seed=1)))[0] == pytest.approx(before[0] / 2, rel=0.2)
+
+
+def test_a_changed_option_or_a_days_rest_brings_a_whole_run(tmp_path, asked):
+    bench, table = Bench(tmp_path), history()
+    bench.run(table)
+    bench.run(table, ms=1.4)
+    bench.run(table, ms=1.4, after=timedelta(days=1))
+    assert asked == [timedelta(days=7)] * 3
+
+
+def test_only_a_new_file_is_opened_until_the_moves_leave_the_lookback(tmp_path, monkeypatch):
+    opened, content = [], Batch.content
+    monkeypatch.setattr(
+        Batch, "content", lambda s, f: (opened.append(f.path[-5]), content(s, f))[1]
+    )
+    source = Files.model_validate({"path": "*.csv"}, context={"folder": tmp_path})
+    loop = loop_config(source=source, tags={})
+    object.__setattr__(loop, "lookback", timedelta(hours=2))
+    table, run, seen = history(), None, []
+    for name, part in zip("abcd", np.split(np.arange(3 * HOUR), [7200, 7800, 9600]), strict=True):
+        table.iloc[part].to_csv(tmp_path / f"{name}.csv", index=False)
+        opened.clear()
+        run = evaluate_loop(Job(loop=loop, now=START + timedelta(days=1), previous=run))
+        seen.append((run.status, "".join(sorted(set(opened)))))
+    assert seen[:3] == [("ok", "a"), ("ok", "b"), ("inconclusive", "abc")]
+    assert run.gains is not None
