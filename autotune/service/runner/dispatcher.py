@@ -1,5 +1,6 @@
 """The service's main loop: hands due loops to workers, and their results to the recorder."""
 
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
@@ -19,19 +20,24 @@ from autotune.service.runner.recorder import RETRY_SECONDS, Finished, Recorder
 from autotune.service.runner.stopping import Stop
 from autotune.service.runner.turns import Turns
 from autotune.service.runner.vitals import Vitals
-from autotune.workers import TimedOut, WorkerCrashed
+from autotune.workers import Lost, TimedOut, WorkerCrashed
 
 _TICK_SECONDS = 0.2
+_MOST_LOSSES = 3
 
 
 class Executor(Protocol):
-    """Runs jobs somewhere else. A future may end in `TimedOut` or `WorkerCrashed`."""
+    """Runs jobs somewhere else. A future may end in `TimedOut`, `WorkerCrashed` or `Lost`."""
 
     def has_room(self) -> bool:
         """Whether a job that is submitted now would start at once."""
 
     def submit(
-        self, function: Callable[[Job], Evaluation], argument: Job, time_limit: float | None
+        self,
+        function: Callable[[Job], Evaluation],
+        argument: Job,
+        time_limit: float | None,
+        on_announce: Callable[[], object],
     ) -> Future[Evaluation]: ...
 
     def close(self) -> None:
@@ -58,8 +64,10 @@ class Dispatcher:
     ) -> None:
         self._executor, self._recorder, self._turns = executor, recorder, turns
         self._vitals, self._stop = vitals, stop
-        self._news: SimpleQueue[LoopConfig | _Returned] = SimpleQueue()
-        self._in_flight = 0
+        self._news: SimpleQueue[LoopConfig | Job | _Returned] = SimpleQueue()
+        """A loop that is due, a job that has read its history, or one that has ended."""
+        self._in_flight: dict[str, Job] = {}
+        self._losses: Counter[str] = Counter()
         self._unread: list[LoopConfig] = []
         self._next_read = 0.0
 
@@ -77,7 +85,7 @@ class Dispatcher:
         self._recorder.record(then=self._end_turn)
         self._start_jobs()
         self._recorder.keep_house(busy=self._turns.waiting > 0)
-        self._vitals.waiting, self._vitals.running = self._turns.waiting, self._in_flight
+        self._vitals.waiting, self._vitals.running = self._turns.waiting, len(self._in_flight)
         self._vitals.dispatcher_beat = monotonic()
 
     def retry_unread(self) -> None:
@@ -98,6 +106,9 @@ class Dispatcher:
             while True:
                 if isinstance(news, _Returned):
                     self._collect(news)
+                elif isinstance(news, Job):
+                    if self._in_flight.get(news.loop.name) is news:
+                        self._turns.has_read(news.loop)
                 else:
                     self._turns.add(news)
                 news = self._news.get_nowait()
@@ -123,18 +134,25 @@ class Dispatcher:
                 _Returned(job=job, future=future, seconds=seconds, while_stopping=stopping)
             )
 
-        self._in_flight += 1
+        self._in_flight[job.loop.name] = job
         limit = job.loop.time_limit.total_seconds()
-        self._executor.submit(evaluate_loop, job, limit).add_done_callback(on_done)
+        future = self._executor.submit(evaluate_loop, job, limit, lambda: self._news.put(job))
+        future.add_done_callback(on_done)
 
     def _collect(self, returned: _Returned) -> None:
-        self._in_flight -= 1
-        job, timed_out = returned.job, False
+        job, timed_out = self._in_flight.pop(returned.job.loop.name), False
+        self._turns.has_read(job.loop)
+        losses = self._losses.pop(job.loop.name, 0)
         try:
             evaluation = returned.future.result()
         except CancelledError:
             return
         except Exception as error:
+            if isinstance(error, Lost) and losses < _MOST_LOSSES:
+                self._losses[job.loop.name] = losses + 1
+                self._turns.finish(job.loop, timed_out=False)
+                self._turns.add(job.loop)
+                return
             evaluation, timed_out = failed(job, _explain(error, job)), isinstance(error, TimedOut)
         # A service manager signals every process, so this error may be the stop's own doing.
         if returned.while_stopping and evaluation.status == Status.ERROR:

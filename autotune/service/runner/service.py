@@ -1,7 +1,7 @@
 """Puts the service's parts together, for one pass or until it is stopped."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 
 from autotune.core.errors import AutotuneError
 from autotune.present.streams import describe_fault
@@ -20,11 +20,12 @@ from autotune.version import __version__
 from autotune.workers import WorkerPool
 
 _LEAST_SPARE = 8
+_PRELOAD = ("autotune.analysis", "autotune.service.evaluation")
 
 
 def run_once(config: Config, stop: Stop, vitals: Vitals) -> None:
     """Evaluates each loop once. Raises `StorageError` unless all was recorded and published."""
-    with _started(config, stop, vitals) as dispatcher:
+    with started(config, stop, vitals) as dispatcher:
         while not (stop.requested or dispatcher.idle):
             dispatcher.step()
     if vitals.storage_problem:
@@ -34,7 +35,8 @@ def run_once(config: Config, stop: Stop, vitals: Vitals) -> None:
 
 def run_until_stopped(config: Config, stop: Stop, vitals: Vitals) -> None:
     with (
-        _started(config, stop, vitals) as dispatcher,
+        started(config, stop, vitals) as dispatcher,
+        _page(config, vitals),
         Scheduler(config.loops, dispatcher.mark_due, vitals) as scheduler,
     ):
         while not stop.requested:
@@ -44,7 +46,7 @@ def run_until_stopped(config: Config, stop: Stop, vitals: Vitals) -> None:
 
 
 @contextmanager
-def _started(config: Config, stop: Stop, vitals: Vitals) -> Iterator[Dispatcher]:
+def started(config: Config, stop: Stop, vitals: Vitals) -> Iterator[Dispatcher]:
     """A dispatcher with every loop due, since the first run is immediate."""
     with (
         service_log(config.secrets),
@@ -54,8 +56,8 @@ def _started(config: Config, stop: Stop, vitals: Vitals) -> Iterator[Dispatcher]
         closing(_executor(config)) as executor,
     ):
         log.info(
-            "autotune %s started. Loops: %d. Workers: %d. Output: %s",
-            *(__version__, len(config.loops), config.workers, config.output),
+            "autotune %s started. Loops: %d. Workers: %s. Output: %s",
+            *(__version__, len(config.loops), config.cluster or config.workers, config.output),
         )
         for warning in config.warnings:
             log.warning("%s", warning.message)
@@ -70,9 +72,25 @@ def _started(config: Config, stop: Stop, vitals: Vitals) -> Iterator[Dispatcher]
 
 
 def _executor(config: Config) -> Executor:
-    spare = max(config.workers, _LEAST_SPARE)
-    preload = ("autotune.analysis", "autotune.service.evaluation")
-    return WorkerPool(config.workers, spare=spare, preload=preload)
+    if config.cluster is None:
+        return WorkerPool(config.workers, spare=max(config.workers, _LEAST_SPARE), preload=_PRELOAD)
+    try:
+        from autotune.workers.cluster import Cluster
+    except ImportError:
+        raise AutotuneError("cluster needs an extra library: pip install distributed") from None
+    return Cluster(config.cluster, preload=_PRELOAD)
+
+
+def _page(config: Config, vitals: Vitals) -> AbstractContextManager[object]:
+    if config.web is None:
+        return nullcontext()
+    try:
+        from autotune.service.web import serving
+    except ImportError:
+        raise AutotuneError(
+            "web needs extra libraries: pip install fastapi prometheus-client uvicorn"
+        ) from None
+    return serving(config, config.web, vitals)
 
 
 @contextmanager

@@ -29,6 +29,11 @@ class Vitals:
         beats = {"scheduler": self.scheduler_beat, "dispatcher": self.dispatcher_beat}
         return tuple(part for part, beat in beats.items() if monotonic() - beat > SILENCE_LIMIT)
 
+    def faults(self) -> list[str]:
+        """In words that anyone may see."""
+        faults = [f"The {part} has stalled." for part in self.silent()]
+        return faults + ["Results cannot be saved."] * bool(self.storage_problem)
+
     def count(self, status: Status, seconds: float) -> None:
         self.evaluations[status] += 1
         self.evaluation_seconds += seconds

@@ -32,8 +32,10 @@ class Scripted(Source):
             raise RuntimeError(f"raised {secret}\nforged line")
         if kind == "slow":
             time.sleep(1.0)
+        while kind == "gate" and (self.folder / "gate").exists():
+            time.sleep(0.05)
         self.note(loop, "leave")
-        if kind != "good":
+        if kind not in ("good", "gate"):
             raise SourceError("It has no data.")
         frame = pd.read_csv(self.folder / "step.csv")
         return frame.assign(time=end - pd.to_timedelta(len(frame) - frame.index, unit="s"))

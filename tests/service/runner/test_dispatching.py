@@ -16,7 +16,7 @@ from autotune.service.ledger import Ledger, StorageError
 from autotune.service.runner import dispatcher, recorder, scheduler, turns, vitals
 from autotune.service.runner.logs import service_log
 from autotune.service.runner.stopping import Stop
-from autotune.workers import WorkerCrashed
+from autotune.workers import Lost, WorkerCrashed
 from tests.processes import wait_for
 
 
@@ -43,7 +43,7 @@ class ByHand:
     def has_room(self):
         return not self.running
 
-    def submit(self, function, argument, time_limit):
+    def submit(self, function, argument, time_limit, on_announce):
         self.running.append((argument, Future()))
         return self.running[-1][1]
 
@@ -101,6 +101,31 @@ def test_loops_that_timed_out_go_last_and_few_at_a_time_but_do_not_starve(site, 
     clock.now += second.time_limit.total_seconds() + 1
     line.add(sound)
     assert line.take() is second
+
+
+def test_no_more_loops_read_from_a_source_than_it_allows(site):
+    files = {"type": "files", "path": "*.csv"}
+    loops = ["a", "b", "c", {"name": "other", "source": "second"}]
+    sources = {"plant": files | {"max_requests": 2}, "second": files}
+    a, b, c, other = configured(site, *loops, sources=sources).loops
+    line = turns.Turns(1)
+    for loop in (a, b, c, other):
+        line.add(loop)
+    assert [line.take() for _ in range(4)] == [a, b, other, None]
+    line.has_read(a)
+    line.finish(a, timed_out=False)
+    line.add(a)
+    assert [line.take() for _ in range(2)] == [c, None]
+
+
+def test_a_lost_job_is_run_again_but_not_for_ever(site, rig):
+    rig = rig("a")
+    for _ in range(4):
+        rig.main.step()
+        assert site.recorded("a") == []
+        rig.executor.running.pop()[1].set_exception(Lost("Its Dask worker went away."))
+    rig.main.step()
+    assert (site.recorded("a"), rig.main.idle) == (["error"], True)
 
 
 def test_a_large_site_is_published_in_batches(site, rig, clock, monkeypatch):
