@@ -1,5 +1,6 @@
 """A list of tasks, shared between this process and a worker on each further core."""
 
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,6 +12,8 @@ from autotune.workers.pool import WorkerPool
 
 Argument = TypeVar("Argument")
 Value = TypeVar("Value")
+
+_PROMPT_SWITCH = 0.0002
 
 
 class Shared(Generic[Argument, Value]):
@@ -37,6 +40,10 @@ class Shared(Generic[Argument, Value]):
             self._pool.submit(int, 0, None).add_done_callback(self._started)
 
     def __enter__(self) -> Self:
+        # A task passes through four threads on its way, and each waits for the busy main one.
+        self._switch_interval = sys.getswitchinterval()
+        if self._pool:
+            sys.setswitchinterval(_PROMPT_SWITCH)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -44,6 +51,7 @@ class Shared(Generic[Argument, Value]):
             self._unclaimed.clear()
         if self._pool:
             self._pool.close()
+        sys.setswitchinterval(self._switch_interval)
 
     def __iter__(self) -> Iterator[Future[Value]]:
         """Each task's future, in order, once it is done."""

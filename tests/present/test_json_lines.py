@@ -83,6 +83,7 @@ def test_an_error_has_every_key(result):
             "saturation": None,
         },
         "vendor": None,
+        "current_vendor": None,
     }
 
 

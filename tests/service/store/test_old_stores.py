@@ -1,0 +1,37 @@
+"""Each released schema has a dump here, and must keep opening."""
+
+import sqlite3
+import zlib
+from contextlib import closing
+from datetime import timedelta
+from pathlib import Path
+
+import pytest
+
+from autotune.service.report import history_entry, loop_entry
+from autotune.service.store import Store
+from tests.service.bench import START, Bench, flat, gains, site_config
+
+
+@pytest.mark.parametrize(
+    "dump", sorted(Path(__file__).parent.glob("version_*.sql")), ids=lambda p: p.stem
+)
+def test_an_old_store_opens_whole_and_its_gains_still_stand(tmp_path, dump):
+    (tmp_path / "out").mkdir()
+    with closing(sqlite3.connect(tmp_path / "out" / "autotune.db")) as database:
+        database.executescript(dump.read_text(encoding="utf-8"))
+    with Store(site_config(tmp_path).store, writing=True) as store:
+        runs = [history_entry(run) for run in store.history("FIC101")]
+        before = loop_entry(store.latest("FIC101"))
+        assert zlib.decompress(store.reports_of("FIC101")["standing"]).startswith(b"<p>")
+    assert [(run["status"], run["change"]) for run in runs] == [
+        ("ok", "first"),
+        ("inconclusive", None),
+    ]
+    assert before["vendor"]["p"]["value"] == pytest.approx(2 * before["recommendation"]["kp"])
+
+    bench = Bench(tmp_path)
+    bench.now = START + timedelta(hours=2)
+    after = bench.run(flat(), form="deltav", pv_range=(0, 200))
+    assert (gains(after), after["model"]) == (gains(before), before["model"])
+    assert [alert["code"] for alert in after["alerts"]] == ["fragile"]
