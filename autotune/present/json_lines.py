@@ -37,9 +37,17 @@ def to_record(result: Result) -> dict[str, Any]:
         "comparison": result.comparison,
         "diagnosis": result.diagnosis,
         "vendor": result.vendor,
-        "current_vendor": in_form(result.current, result) if result.current else None,
+        "current_vendor": _current_vendor(result),
     }
     return {key: _plain(value) for key, value in record.items()}
+
+
+def _current_vendor(result: Result) -> dict[str, object] | None:
+    """With no action, since gains in service are given without a sign."""
+    vendor = in_form(result.current, result) if result.current else None
+    if vendor is None:
+        return None
+    return {"form": vendor.form, "p": vendor.p, "i": vendor.i, "d": vendor.d}
 
 
 def _data(result: Result) -> dict[str, object]:

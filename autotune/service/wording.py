@@ -27,7 +27,8 @@ def vendor_of(record: Mapping[str, Any], key: str = "vendor") -> Vendor | None:
     """From a stored result, or a loop's entry."""
     if (stored := record[key]) is None:
         return None
-    return Vendor(**stored | {term: Term(**stored[term]) for term in "pid"})
+    words = {"action": "", "note": ""} | stored
+    return Vendor(**words | {term: Term(**stored[term]) for term in "pid"})
 
 
 def minute(moment: datetime) -> str:

@@ -58,10 +58,10 @@ def test_both_files_hold_the_same_gains(tmp_path, run):
 
 
 def test_further_fields_of_a_result_reach_the_output(tmp_path, run):
-    record = run.standing.record | {"vendor": {"form": "x"}, "novelty": 1}
+    record = run.standing.record | {"novelty": 1}
     later = replace(run, standing=replace(run.standing, record=record))
     entry = publish(tmp_path, later)["loops"]["FIC101"]
-    assert (entry["vendor"], entry["novelty"]) == ({"form": "x"}, 1)
+    assert entry["novelty"] == 1
 
 
 def test_kp_has_the_logs_units(tmp_path, run):

@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import time
+from datetime import timedelta
 from pathlib import Path
 
 import pandas as pd
@@ -18,6 +19,9 @@ class Scripted(Source):
     password: SecretStr
 
     def fetch(self, loop, start, end):
+        if end - start < timedelta(days=1):
+            # As if its history had been written over, so that every run is a whole one.
+            return pd.DataFrame({"time": [end], "pv": 0.0, "op": 0.0})
         self.note(loop, "enter")
         kind = loop.name.rstrip("0123456789")
         if kind == "hang":
