@@ -2,6 +2,7 @@
 
 output: out                 # relative paths start at this file
 schedule: 1h                # a duration, or a cron line like "0 6 * * mon-fri"
+# web: true                 # the fleet page, at http://127.0.0.1:8050/
 
 defaults:                   # any option of `autotune analyze`; a loop may override each one
   lookback: 7d
@@ -21,8 +22,10 @@ loops:
     tags: {pv: FIC101.PV, op: FIC101.OP, sp: FIC101.SP, mode: FIC101.MODE}  # optional for files
   - name: LIC201            # a level
     source: exports
-  - name: TIC301            # a sluggish temperature
+  - name: TIC301            # a sluggish temperature, with gains in its controller's own form
     source: exports
+    form: deltav
+    pv_range: [0, 200]
   - name: FIC401            # a flow with a sticky valve
     source: exports
   - name: PIC501            # a pressure whose set point never moves: nothing to learn from
