@@ -78,6 +78,15 @@ def test_a_bump_in_manual_among_hours_in_automatic(columns):
     assert [(w.start, w.end, w.kind) for w in result.windows] == [(1000, 1499, "op_moves")]
 
 
+@pytest.mark.parametrize(("time", "pv", "op"), [(60, 1e-3, 1), (0.1, -250, 0.01)])
+def test_rescaling_history_rescales_the_gains_and_nothing_else(time, pv, op):
+    table = closed_loop(PLANT, SLUGGISH, TWO_STEPS, load=LOAD)
+    scaled = table * pd.Series({"time": time, "pv": pv, "sp": pv, "op": op})
+    plain = analyze(table, op_range=(0, 100)).recommendation
+    other = analyze(scaled, op_range=(0, 100 * op)).recommendation
+    assert (other.kp * pv / op, other.ti / time) == pytest.approx((plain.kp, plain.ti), rel=0.01)
+
+
 def test_a_cascade():
     result = analyze(closed_loop(PLANT, SLUGGISH, wander(3000, 60, 4, seed=2), load=LOAD))
     assert_finds(result)

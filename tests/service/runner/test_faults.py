@@ -99,6 +99,7 @@ def test_a_full_disk_spoils_nothing_and_results_wait_for_room(site):
     site.configure("good", "empty")
     service = site.start()
     service.until(lambda: site.status("good") == "ok" and site.status("empty"))
+    service.until(lambda: len(site.rows()) == 2)
     standing = gains(site, "good")
     process = psutil.Process(service.process.pid)
     roomy = process.rlimit(psutil.RLIMIT_FSIZE)
