@@ -10,6 +10,7 @@ from autotune.core.options import TuneOptions
 from autotune.core.pid import PID
 from autotune.core.result import Candidate, Result, Status, in_automatic
 from autotune.evaluate import assess, broken_limits, in_service, invalid_gains
+from autotune.evaluate.series import series_warnings
 from autotune.rules import Proposal, propose
 from autotune.rules.optimal import gain_is_unbounded
 
@@ -67,7 +68,11 @@ def with_gains(
         result,
         status=Status.INCONCLUSIVE if best is None else Status.OK,
         reasons=choice.reasons,
-        warnings=(*result.warnings, *choice.warnings),
+        warnings=(
+            *result.warnings,
+            *choice.warnings,
+            *series_warnings(plant, best.pid if best else None, limits),
+        ),
         candidates=choice.candidates,
         recommendation=best,
         comparison=in_service.compare(current, best, limits) if current and best else None,

@@ -96,6 +96,7 @@ class Code(StrEnum):
     OP_RANGE_ASSUMED = auto()
     OUTSIDE_RANGE = auto()
     FORM_ASSUMED = auto()
+    SERIES_FILTER = auto()
     PLUGIN_FAILED = auto()
     PLUGIN_PRINTED = auto()
 

@@ -163,10 +163,10 @@ def _terms(current: object, form_name: str) -> tuple[float, ...]:
     if sound and terms[0] != 0 and (signed or min(terms[1:]) >= 0):
         return terms
     p, i, d = map(str.lower, form.fields) if form_name == "ideal" else form.fields
-    times = "seconds" if form.time_unit == "s" else "minutes"
+    i_unit = f"1/{form.time_unit}" if form.structure == "parallel" else form.time_unit
     raise UsageError(
-        f"--current is {current!r}. Give {p},{i} or {p},{i},{d} with times in {times}, like "
-        f"1.5,60. A {i} of 0 means no integral action."
+        f"--current is {current!r}. Give {p},{i} or {p},{i},{d}, with {p} not 0, {i} in {i_unit} "
+        f"and {d} in {form.time_unit}. For no integral action, give 0 for {i}."
     )
 
 

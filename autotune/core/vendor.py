@@ -82,6 +82,8 @@ class Notation:
     def _action(self, kp: float) -> str:
         words = f"hen the PV rises, the OP must {'fall' if kp > 0 else 'rise'}."
         actions = self.form.actions
+        if kp < 0 and self.form.gain == "signed":
+            words += " Use the minus sign or the controller's action setting for that, never both."
         return f"{actions[kp < 0]}: w{words}" if actions else f"W{words}"
 
     def _note(self) -> str:

@@ -15,6 +15,7 @@ from autotune.evaluate.judging import assess
 
 _NAME = "in service"
 _LARGEST_CHANGE = 4.0
+_BOLD_CHANGE = 12.0
 _WORTH_A_CHANGE = 0.2
 """The share of the IAE that new gains must save."""
 
@@ -54,7 +55,19 @@ def contradiction(current: Candidate) -> Finding | None:
 
 
 def compare(current: Candidate, recommended: Candidate, limits: Limits) -> Finding:
-    """What the change buys."""
+    """What the change buys, and what it costs."""
+    verdict = _verdict(current, recommended, limits)
+    caveat = ""
+    if current.ti and recommended.ti is None:
+        caveat = " With no integral action, a load will leave an offset that today's gains remove."
+    elif current.kp and current.ti and recommended.kp and recommended.ti:
+        growth = abs(recommended.kp / current.kp) * current.ti / recommended.ti
+        if growth > _BOLD_CHANGE:
+            caveat = f" That is {growth:.0f} times today's integral action: go there in steps."
+    return Finding(verdict.code, verdict.message + caveat)
+
+
+def _verdict(current: Candidate, recommended: Candidate, limits: Limits) -> Finding:
     if current.ms is None or not current.stable:
         return Finding(Code.SAFER, "The gains in service are unstable on this model.")
     if current.ti is None and recommended.ti is not None:
@@ -70,8 +83,9 @@ def compare(current: Candidate, recommended: Candidate, limits: Limits) -> Findi
         return Finding(Code.SAFER, f"Today's gains are fragile. The new ones: {peaks}, {effect}.")
     if ratio < 1 - _WORTH_A_CHANGE:
         return Finding(Code.FASTER, f"The new gains give {effect} ({peaks}).")
+    standing = "do better" if ratio > 1 + _WORTH_A_CHANGE else "are already close to the best"
     return Finding(
         Code.ALREADY_GOOD,
-        f"The gains in service are already close to the best: the new ones give {effect} "
-        f"({peaks}). You may leave them.",
+        f"The gains in service {standing}: the new ones give {effect} ({peaks}). "
+        "You may leave them.",
     )

@@ -2,7 +2,7 @@
 
 import math
 
-from autotune.core.findings import Code
+from autotune.core.findings import Code, Finding
 from autotune.core.limits import Limits
 from autotune.core.log import Log
 from autotune.core.pid import DERIVATIVE_FILTER
@@ -12,6 +12,12 @@ from autotune.present.numbers import figure, short
 
 _NOT_NORMALISED = "kp is in the units above: if your controller works in % of span, give --form."
 _DERIVATIVE = f"The derivative should act on the PV, filtered by {DERIVATIVE_FILTER} of its time."
+CAUTIONS = {
+    Code.OUTSIDE_RANGE: "the span",
+    Code.FORM_ASSUMED: "the form of --current",
+    Code.SERIES_FILTER: "the derivative's filter",
+    Code.TIME_UNIT_ASSUMED: "the time unit",
+}
 _LIMITS = {
     Code.MS_LIMIT: "Ms",
     Code.NOT_ROBUST: "worst-case Ms",
@@ -113,6 +119,11 @@ def margins(gains: Candidate) -> str:
 def broken_limits(result: Result) -> list[str]:
     """Only a pinned rule can be recommended beyond a limit, and each one is then a warning."""
     return [_LIMITS[warning.code] for warning in result.warnings if warning.code in _LIMITS]
+
+
+def cautions(result: Result) -> list[Finding]:
+    """The warnings that must be read before the numbers are typed."""
+    return [warning for warning in result.warnings if warning.code in CAUTIONS]
 
 
 def binding_limit(gains: Candidate, limits: Limits | None) -> str:

@@ -92,7 +92,11 @@ def timing(log: Log) -> str:
     origin = (
         f'"{log.columns["time"]}", read as {how}' if "time" in log.columns else how.capitalize()
     )
-    return f"{origin}; {short(float(log.time[-1]))} s long, sampled every {short(log.dt)} s"
+    return f"{origin}; {_length(float(log.time[-1]))} long, sampled every {short(log.dt)} s"
+
+
+def _length(seconds: float) -> str:
+    return f"{short(seconds)} s" if seconds < 10_000 else f"{short(seconds / 3600)} h"
 
 
 def is_whole_test(windows: Sequence[Window], log: Log) -> bool:
@@ -101,9 +105,13 @@ def is_whole_test(windows: Sequence[Window], log: Log) -> bool:
 
 def used(windows: Sequence[Window]) -> str:
     kinds = ", ".join(dict.fromkeys(_EXCITATIONS[window.kind] for window in windows))
-    spans = [f"{short(window.start)} to {short(window.end)}" for window in windows[-_MOST_LISTED:]]
+    spans = [
+        f"{short(window.start, 6)} to {short(window.end, 6)}" for window in windows[-_MOST_LISTED:]
+    ]
     earlier = len(windows) - len(spans)
-    return f"{kinds}: {', '.join(spans)} s" + (f", and {earlier} earlier" if earlier else "")
+    return f"{kinds}: {', '.join(spans)} s from the start" + (
+        f", and {earlier} earlier" if earlier else ""
+    )
 
 
 def left_out(parts: Sequence[LeftOut], log: Log) -> str:

@@ -6,6 +6,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from autotune.core.findings import Code
 from autotune.core.result import Candidate, Result
 from autotune.present import advice, evidence
 from autotune.present.comparison import Comparison, compare_rules
@@ -53,6 +54,10 @@ def _advice(result: Result, gains: Candidate) -> Iterable[Row]:
             "Caution",
             _text(f"Pinned by --rule, and over the limit on {', '.join(broken)}.", style),
         )
+    # Warnings go to standard error, which may be out of sight. The time unit has its own row.
+    if doubts := [w.code for w in advice.cautions(result) if w.code is not Code.TIME_UNIT_ASSUMED]:
+        subjects = " and ".join(dict.fromkeys(advice.CAUTIONS[code] for code in doubts))
+        yield "Caution", _text(f"Read the warning on {subjects} before typing.", "bold yellow")
     yield "Form", _text(advice.vendor_form(vendor) if vendor else advice.form(gains))
     yield "Direction", _text(vendor.action if vendor else advice.direction(gains))
     yield from _today(result)

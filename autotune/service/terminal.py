@@ -23,7 +23,7 @@ _LABEL_WIDTH = 11
 _CAUTIONS = {
     *(Code.MS_LIMIT, Code.NOT_ROBUST, Code.NOISE_LIMIT, Code.CHANGE_LIMIT, Code.NO_SERIES_FORM),
     *(Code.NO_VISIBLE_DELAY, Code.NONLINEAR, Code.ROUGH_FIT, Code.TIME_UNIT_ASSUMED),
-    *(Code.FORM_ASSUMED, Code.OUTSIDE_RANGE),
+    *(Code.FORM_ASSUMED, Code.OUTSIDE_RANGE, Code.SERIES_FILTER),
 }
 _START = "Start the service with `autotune run`, or make one pass with `autotune run --once`."
 _OTHER_TAGS = "Its earlier runs were of other tags, or a variable in its tags is not set here."

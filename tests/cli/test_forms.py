@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 
 import autotune
@@ -88,6 +89,26 @@ def test_the_gains_in_service_are_read_in_any_form(form, terms):
 def test_gains_in_service_with_no_form_of_their_own_get_a_warning(command):
     done = command(*SIMC, "--form", "arduino", "--current", "1,0.02")
     assert "--current-form arduino" in done.err
+
+
+def test_a_series_controllers_own_filter_is_warned_of(command):
+    flags = "tune --model ifopdt --gain 0.05 --delay 1 --tau 20 --controller pid --form series"
+    vendor = json.loads(command(*flags.split(), "--json").out)["vendor"]
+    k, ti, td = (vendor[term]["value"] for term in "pid")
+    s = 1j * np.geomspace(1e-3, 100, 100_000)
+    loop = (
+        k
+        * (1 + 1 / (ti * s))
+        * (1 + td * s)
+        / (1 + td * s / 10)
+        * 0.05
+        * np.exp(-s)
+        / s
+        / (20 * s + 1)
+    )
+    done = command(*flags.split())
+    assert f"Ms is then {1 / np.abs(1 + loop).min():.2f}" in done.err
+    assert "Caution" in done.out
 
 
 def test_a_series_controller_gets_only_gains_that_it_can_take(command):

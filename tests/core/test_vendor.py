@@ -91,7 +91,8 @@ def test_the_direction_is_the_vendors_setting_and_plain_words(name, positive, ne
     assert heating.startswith(positive)
     assert heating.endswith("the PV rises, the OP must fall.")
     assert cooling.startswith(negative)
-    assert cooling.endswith("the PV rises, the OP must rise.")
+    assert "the PV rises, the OP must rise." in cooling
+    assert ("never both" in cooling) == (name == "ideal")
 
 
 def test_no_integral_action_is_a_gain_of_zero_and_no_time_at_all():

@@ -58,5 +58,18 @@ def test_a_model_that_calls_a_calm_loop_unstable_is_wrong():
 
 @pytest.mark.parametrize("current", ["1", "1,2,3,4", "a,b", "0,10", "1,-5", "1,nan", 3, [None, 1]])
 def test_unusable_gains_are_a_usage_error(current):
-    with pytest.raises(autotune.AutotuneError, match=r"--current is .* like 1\.5,60"):
+    with pytest.raises(autotune.AutotuneError, match=r"--current is .* kp not 0, ti in s"):
         autotune.tune(PLANT, current=current)
+
+
+@pytest.mark.parametrize(
+    ("controller", "current", "words"),
+    [
+        ("p", "0.9,33", "do better"),
+        ("p", "0.2,200", "a load will leave an offset"),
+        ("pi", "0.3,300", "times today's integral action"),
+    ],
+)
+def test_the_comparison_says_what_a_change_costs(controller, current, words):
+    result = autotune.tune(FOPDT(gain=2, delay=12, tau=50), controller=controller, current=current)
+    assert words in result.comparison.message

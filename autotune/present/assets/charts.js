@@ -42,7 +42,7 @@ function timeUnit(seconds) {
 
 function axis(title, more = {}) {
   const look = { gridcolor: "#e8ebef", zerolinecolor: "#c5ccd4", linecolor: "#9aa4af" };
-  const numbers = { exponentformat: "e", hoverformat: more.type === "date" ? undefined : ".4~g" };
+  const numbers = { exponentformat: "e", minexponent: 7, hoverformat: more.type === "date" ? undefined : ".6~g" };
   const text = { text: title, standoff: 6, font: { size: 12 } };
   return { title: text, showline: true, automargin: true, ...look, ...numbers, ...more };
 }

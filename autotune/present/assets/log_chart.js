@@ -90,14 +90,18 @@ async function drawLog(id, { log, units }, home) {
       width: chart.layout?.width,
     };
   };
-  const show = (span, heights) => draw(id, logTraces(log, time, span), layout(span, heights));
+  const show = (span, heights) => {
+    const visible = new Map(chart.data?.map((trace) => [trace.name, trace.visible]));
+    const traces = logTraces(log, time, span).map((trace) => ({ ...trace, visible: visible.get(trace.name) }));
+    return draw(id, traces, layout(span, heights));
+  };
   await show(home);
   chart.removeAllListeners("plotly_relayout");
   chart.on("plotly_relayout", (change) => {
     if (!Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
     // Plotly's own reset knows only the samples that are drawn now.
     if (!("xaxis.range[0]" in change) || change["yaxis.autorange"]) return void show(home);
-    const heights = ["yaxis", "yaxis2"].map((y) => (`${y}.range[0]` in change ? chart.layout[y].range : null));
+    const heights = ["yaxis", "yaxis2"].map((y) => (chart.layout[y].autorange ? null : chart.layout[y].range));
     show(chart.layout.xaxis.range.map(time.read), heights);
   });
 }

@@ -112,7 +112,7 @@ function showRobustness({ loops, units, duration, plants }) {
   return update();
 }
 
-function showPaces({ paces, paceReference, paceDuration, paceStart, units }) {
+function showPaces({ paces, paceReference, paceDuration, paceStart, units, loops }) {
   const control = byId("pace-control");
   const ranges = () => PANELS.map(([step, signal]) => {
     const values = [paceReference, ...paces.map((pace) => pace.responses)].flatMap((each) => Array.from(each[step][signal]));
@@ -133,7 +133,7 @@ function showPaces({ paces, paceReference, paceDuration, paceStart, units }) {
     });
     return drawResponses("pace-chart", units, paceDuration, [
       { responses: pace.responses, name: `Ms at most ${pace.ms}`, line: { color: COLOURS.pv, width: 2.2 } },
-      { responses: paceReference, name: "Recommended", line: { color: COLOURS.good, width: 1.4, dash: "dash" } },
+      { responses: paceReference, name: loops[0].name, line: { color: COLOURS.good, width: 1.4, dash: "dash" } },
     ], ranges());
   };
   control.value = Math.max(paceStart, 0);

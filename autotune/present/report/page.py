@@ -81,7 +81,7 @@ def _loop_charts(
 ) -> dict[str, Any]:
     curves = Curves(result, model, limits, chosen)
     duration = curves.duration(result.current)
-    named = [(f"Recommended ({chosen.rule})", "recommended", chosen)]
+    named = [(f"{rules.rows[0].standing.capitalize()} ({chosen.rule})", "recommended", chosen)]
     if result.current:
         named.append(("In service", "current", result.current))
     named += [(row.candidate.rule, row.standing, row.candidate) for row in rules.rows[1:]]

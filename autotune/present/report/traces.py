@@ -29,8 +29,11 @@ def log_chart(result: Result, log: Log, points: int) -> dict[str, Any]:
 
     def trace(values: Floats, *, held: bool) -> dict[str, Any]:
         rows = _changes(values) if held else np.flatnonzero(np.isfinite(values))
+        if held:  # A value is held up to each edge of an outage.
+            after = np.searchsorted(log.time, _gaps(log.time))
+            rows = np.union1d(rows, np.append(after - 1, after))
         time, values = log.time[rows], values[rows]
-        gaps = time[~np.isfinite(values)] if held else _gaps(time)
+        gaps = np.union1d(time[~np.isfinite(values)], _gaps(log.time)) if held else _gaps(time)
         time, values = time[np.isfinite(values)], values[np.isfinite(values)]
         kept = peaks(time, values, points, detailed)
         time, values, gaps = time[kept], values[kept], gaps[-_MOST_GAPS:]

@@ -36,9 +36,10 @@ def side_by_side(result: Result, chosen: Candidate) -> list[Row]:
 def figures(result: Result, *columns: Candidate | None) -> list[Row]:
     shown = [gains for gains in columns if gains]
     pv = result.log.units.get("pv", "PV units") if result.log else "PV units"
+    task, cost = ("load", "iae_load") if "i" in result.controller else ("SP step", "iae_setpoint")
     rows = {
         "Ms (lower is more robust)": lambda gains: peak(gains.ms),
-        f"IAE after a unit load ({pv}·s)": lambda gains: _finite(gains.iae_load),
+        f"IAE after a unit {task} ({pv}·s)": lambda gains: _finite(getattr(gains, cost)),
         "Overshoot after an SP step": lambda gains: percent(gains.overshoot),
     }
     return [(label, *map(cell, shown)) for label, cell in rows.items()]

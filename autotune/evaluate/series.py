@@ -1,0 +1,36 @@
+"""A series controller's own filter, which the conversion between forms leaves out."""
+
+import numpy as np
+
+from autotune.core.findings import Code, Finding
+from autotune.core.forms import FORMS
+from autotune.core.limits import Limits
+from autotune.core.models import Model
+from autotune.core.pid import DERIVATIVE_FILTER, PID
+from autotune.core.vendor import Notation
+from autotune.evaluate.loop import Loops
+
+_POINTS = 20_000
+
+
+def series_peak(model: Model, pid: PID) -> float | None:
+    """Ms under K (1 + 1/(Ti s)) (1 + Td s) / (1 + 0.1 Td s), for gains that have a series form."""
+    if (series := Notation(FORMS["series"]).write(pid)) is None:
+        return None
+    grid = Loops([model], pid).w[0]
+    s = 1j * np.geomspace(grid[1], grid[-1], _POINTS)
+    unfiltered = PID(kp=pid.kp, ti=pid.ti).response(s) + pid.kp * pid.td * s
+    controller = unfiltered / (1 + DERIVATIVE_FILTER * (series.d.value or 0) * s)
+    return float(1 / np.abs(1 + controller * model.response(s)).min())
+
+
+def series_warnings(model: Model, pid: PID | None, limits: Limits) -> tuple[Finding, ...]:
+    peak = series_peak(model, pid) if limits.series and pid and pid.td else None
+    if peak is None or peak <= limits.plausible_ms:
+        return ()
+    message = (
+        f"A series controller that filters its derivative by {DERIVATIVE_FILTER} of its own Td "
+        f"lags more than these gains allow for: Ms is then {peak:.2f}, against a limit of "
+        f"{limits.ms:g}. Choose a lower --ms, or a shorter filter."
+    )
+    return (Finding(Code.SERIES_FILTER, message),)
