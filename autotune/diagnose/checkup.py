@@ -20,7 +20,8 @@ from autotune.identify.views import View, controller_action, longest, view
 
 _MOST_RUNS = 6
 _FEWEST_SAMPLES = 40
-_CONTROLLER_SAMPLES = 8_000
+_CONTROLLER_SAMPLES, _LATEST_SAMPLES = 8_000, 1_000
+_RETUNED = 1.2
 _OFTEN_SATURATED = 0.05
 
 
@@ -90,7 +91,7 @@ def diagnose(survey: Survey, op_range: tuple[float, float] | None) -> Checkup:
             stiction_band=band,
             saturation=float(at_limit(op, op_range).mean()),
         ),
-        gains=gains_in_service(_newest_lively(newest), op_range, sp_known=sp_known),
+        gains=_todays_gains(newest, op_range, sp_known=sp_known),
         calm=not any(cycles),
     )
 
@@ -110,6 +111,24 @@ def _band(seen: View, cycle: Cycle | None, *, whole: bool) -> float | None:
         seen = seen[len(seen) // 8 :]
     sign = 1 if controller_action(seen.op, seen.pv, seen.sp) > 0 else -1
     return stiction_band(seen, cycle.period if cycle else None, sign, whole=whole)
+
+
+def _todays_gains(
+    seen: View, op_range: tuple[float, float] | None, *, sp_known: bool
+) -> PID | None:
+    """An SP move shows them best, but the loop may have been retuned since."""
+    lively, size = _newest_lively(seen), min(_LATEST_SAMPLES, len(seen) // 4)
+    best = gains_in_service(lively, op_range, sp_known=sp_known)
+    if size < _LATEST_SAMPLES / 4:
+        return best
+    # Noise alone may give biased gains, so the end is held against a part from before the move.
+    earlier, latest = (
+        gains_in_service(part, op_range, sp_known=sp_known)
+        for part in (lively[:size], seen[-size:])
+    )
+    if latest is None or (before := earlier or best) is None:
+        return best
+    return best if 1 / _RETUNED < abs(latest.kp / before.kp) < _RETUNED else latest
 
 
 def _newest_lively(seen: View) -> View:

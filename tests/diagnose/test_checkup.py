@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import autotune
@@ -81,6 +82,13 @@ def test_a_wandering_load_between_rare_sp_steps_is_no_fault(seed):
     table = closed_loop(PLANT, GAINS, sp, load=wander(10_000, 300, 0.6, seed), noise=0.1, seed=seed)
     found = diagnose(survey(read_log(table, ReadOptions(time_unit="s")), "auto"), None).diagnosis
     assert (found.oscillation, found.stiction) == (None, "unlikely")
+
+
+def test_gains_that_were_changed_after_the_last_sp_move_are_todays():
+    before = closed_loop(PLANT, GAINS, STEPS, load=LOAD)
+    after = closed_loop(PLANT, PID(kp=1.2, ti=40), STILL, load=LOAD, seed=1)
+    result = analyze(pd.concat([before, after.assign(time=after.time + len(before))]))
+    assert result.current.kp == pytest.approx(1.2, rel=0.1)
 
 
 def test_a_sticky_valve_with_no_limit_cycle():
