@@ -9,10 +9,9 @@ import pickle
 import threading
 import uuid
 from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from time import monotonic
 from typing import Any, TypeVar
 
@@ -31,7 +30,8 @@ _CONNECT_SECONDS = 10
 _REVIEW_EVERY = 1.0
 _PATIENCE = 60.0
 """Seconds to wait for a cluster that has no workers, before its tasks fail."""
-_pool_lock = threading.Lock()
+_own = threading.local()
+"""On a Dask worker, each thread has a pool of one."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,8 @@ class Cluster:
     def close(self) -> None:
         self._closed.set()
         self._abandon(CancelledError())
+        # A client that has lost its scheduler logs a traceback as it closes.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         with suppress(Exception):
             self._client.close(timeout=_CONNECT_SECONDS)
 
@@ -93,8 +95,8 @@ class Cluster:
     def _deserted(self) -> bool:
         return not self._threads and monotonic() - self._last_staffed > _PATIENCE
 
-    def _no_workers(self) -> WorkerCrashed:
-        return WorkerCrashed(f"The Dask cluster at {self._address} has no workers, or is down.")
+    def _no_workers(self) -> Lost:
+        return Lost(f"The Dask cluster at {self._address} has no workers, or is down.")
 
     def _connect(self) -> Any:
         client = distributed.Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -135,7 +137,7 @@ class Cluster:
             self._settle(key, error)
 
     def _review(self) -> None:
-        known = None
+        known = -1
         while not self._closed.is_set():
             try:
                 if self._client.status == "closed":
@@ -148,9 +150,10 @@ class Cluster:
                 self._last_staffed = monotonic()
             elif self._deserted:
                 self._abandon(self._no_workers())
-            if known != self._threads and not self._closed.is_set():
-                known = self._threads
-                log.warning("The Dask cluster can run %d evaluations at once.", known)
+            is_news = self._threads < known or (known == 0) != (self._threads == 0)
+            if is_news and not self._closed.is_set():
+                log.warning("The Dask cluster now has %d threads.", self._threads)
+            known = self._threads
             self._closed.wait(_REVIEW_EVERY)
 
 
@@ -167,20 +170,18 @@ def _perform(
     if begun.is_set():
         return Lost("Its Dask worker went away.")
     begun.set()
-    with _pool_lock:
-        pool = _pool(worker.state.nthreads, preload)
-    try:
-        return pool.submit(_call, call, time_limit, lambda: worker.log_event(_TOPIC, key)).result()
-    except Exception as error:
-        return error
-
-
-@cache
-def _pool(size: int, preload: tuple[str, ...]) -> WorkerPool:
     # Nothing here could mask a secret in what a task prints.
-    log.addHandler(logging.NullHandler())
-    log.propagate = False
-    return WorkerPool(size, preload=preload)
+    log.disabled = True
+    pool = _own.pool = getattr(_own, "pool", None) or WorkerPool(1, preload=preload)
+    future = pool.submit(_call, call, time_limit, lambda: worker.log_event(_TOPIC, key))
+    while wait([future], _REVIEW_EVERY).not_done:
+        if getattr(worker.state.tasks.get(key), "state", "cancelled") == "cancelled":
+            _own.pool = None
+            pool.close()
+    error = future.exception()
+    if error is None:
+        return future.result()
+    return error if isinstance(error, Exception) else Lost("Its task was cancelled.")
 
 
 def _call(call: bytes) -> bytes:

@@ -172,6 +172,8 @@ def _explain(error: Exception, job: Job) -> Finding:
             f"The run timed out after {format_duration(job.loop.time_limit)}, and was stopped. "
             "Check the source and any plugins, shorten lookback, or raise time_limit.",
         )
+    if isinstance(error, Lost):
+        return Finding(Code.WORKER_CRASHED, f"{error} Start the scheduler and its workers again.")
     if isinstance(error, WorkerCrashed):
         return Finding(
             Code.WORKER_CRASHED,

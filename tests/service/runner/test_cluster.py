@@ -60,6 +60,15 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(site, clust
     assert [site.recorded(loop) for loop in LOOPS] == [["ok"]] * 4 + [["error"]]
     remote = answers(site)
 
+    # A service that stops takes its runs with it.
+    site.configure("hang", cluster=address)
+    service = site.start()
+    service.until(lambda: site.calls("hang"))
+    running = psutil.Process(workers[1].pid).children(recursive=True)
+    assert running
+    assert service.end(signal.SIGTERM) == 0
+    wait_for(lambda: not living(running))
+
     site.output = site.folder / "local"
     site.configure(*LOOPS, output="local")
     assert site.start("--once").wait() == 0
