@@ -1,6 +1,7 @@
 """One run of one loop, as a worker does it: fetch, analyze, and judge what stands."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from typing import Any
@@ -61,14 +62,19 @@ def evaluate_loop(job: Job) -> Evaluation:
             progress = progress_after(loop, settings, history, result, job.now)
             run = replace(after_result(job, run, result), progress=progress)
     except Exception as error:
-        run = replace(run, record=_failure(job, _as_finding(error), said))
+        failure = _failure(job, _as_finding(error), said)
+        run = replace(run, record=_in_brief(to_record(failure)))
+        # A changed config needs only the standing model, and must not wait for the historian.
+        with suppress(Exception):
+            run = after_result(job, run, failure)
     stale = alerts.check_freshness(run.freshness, loop.stale_after, job.now)
     return _redacted(replace(run, alerts=alerts.after_checks(run.alerts, stale, job.now)), job)
 
 
 def failed(job: Job, finding: Finding) -> Evaluation:
     """For a run that gave no answer at all. Everything stays as it was."""
-    return _redacted(replace(_carried_over(job), record=_failure(job, finding)), job)
+    record = _in_brief(to_record(_failure(job, finding)))
+    return _redacted(replace(_carried_over(job), record=record), job)
 
 
 def _analyzed(loop: LoopConfig, history: History) -> Result:
@@ -163,16 +169,15 @@ def _as_finding(error: Exception) -> Finding:
     return Finding(Code.INTERNAL_ERROR, describe_fault(error))
 
 
-def _failure(job: Job, finding: Finding, warnings: tuple[Finding, ...] = ()) -> dict[str, Any]:
+def _failure(job: Job, finding: Finding, warnings: tuple[Finding, ...] = ()) -> Result:
     controller = job.loop.options.get("controller", TuneOptions.controller)
-    result = Result(
+    return Result(
         source=job.loop.name,
         status=Status.ERROR,
         reasons=(finding,),
         warnings=warnings,
         controller=controller,
     )
-    return _in_brief(to_record(result))
 
 
 def _in_brief(record: dict[str, Any]) -> dict[str, Any]:

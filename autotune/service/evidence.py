@@ -8,9 +8,10 @@ from dataclasses import replace
 from autotune.core.findings import Finding
 from autotune.core.models import with_scan
 from autotune.core.options import TuneOptions
-from autotune.core.result import Result
+from autotune.core.result import Result, Status
 from autotune.evaluate import assess, in_service
 from autotune.present.report import report_html
+from autotune.service.config.options import as_keys
 from autotune.service.records import Evaluation, Report, Standing
 from autotune.service.standing import restore, result_today
 from autotune.service.wording import minute
@@ -33,13 +34,17 @@ def with_reports(
     def page(shown: Result, note: str = "") -> bytes:
         note = f"From the run of {minute(run.evaluated)} UTC. {note}".rstrip()
         html = report_html(
-            _cleaned(shown, clean), library_url=LIBRARY_URL, points=_POINTS, note=note
+            _cleaned(shown, clean),
+            library_url=LIBRARY_URL,
+            points=_POINTS,
+            note=note,
+            reword=as_keys,
         )
         return zlib.compress(html.encode("utf-8"))
 
     reports, reported = dict(run.reports), run.reported
     try:
-        if served and result.recommendation is None:
+        if served and result.status is Status.INCONCLUSIVE:
             reports[Report.LATEST] = page(result)
         if run.gains and (standing := run.standing):
             key = f"{standing.since.isoformat()} {standing.fitting} {standing.tuning}"

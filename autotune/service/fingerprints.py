@@ -51,7 +51,9 @@ def tuning_digest(loop: LoopConfig) -> str:
 
 def settings_digest(loop: LoopConfig, *more: object) -> str:
     """With another value of this, an earlier result says nothing of what a run would give."""
-    return _digest([fitting_digest(loop), tuning_digest(loop), loop.lookback, __version__, more])
+    package = type(loop.source).__module__.partition(".")[0]
+    reader = __version__ if package == "autotune" else (__version__, _code_digest(package))
+    return _digest([fitting_digest(loop), tuning_digest(loop), loop.lookback, reader, more])
 
 
 def _given(loop: LoopConfig, group: type) -> dict[str, object]:

@@ -1,18 +1,19 @@
 """Tells when a loop's new data cannot change its result, so that the rest need not be read."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from autotune.core.errors import AutotuneError
 from autotune.core.findings import Code
 from autotune.core.log import Log
 from autotune.core.options import FitOptions, ReadOptions, TuneOptions, split_options
-from autotune.core.result import Result, Stiction
+from autotune.core.result import Result, Stiction, Window
 from autotune.diagnose import diagnose
 from autotune.identify import survey
 from autotune.reading import read_log
@@ -23,6 +24,8 @@ from autotune.service.sources import History, read_since
 _OVERLAP = timedelta(minutes=10)
 _LONGEST_REST = timedelta(days=1)
 _LOOKBACK_SHARE = 0.25
+_RESTLESS = 1.5
+_FEWEST_SAMPLES = 20
 _SAME_GAINS = {"kp": 1.25, "ti": 2.0}
 """Factors. An hour with no SP move shows ti only roughly."""
 
@@ -40,7 +43,13 @@ def progress_after(
     if not history.bookmark:
         return None
     expires = history.newest and history.newest + max(reach, timedelta())
-    return Progress(settings=settings, bookmark=history.bookmark, analysed=now, expires=expires)
+    return Progress(
+        settings=settings,
+        bookmark=history.bookmark,
+        analysed=now,
+        expires=expires,
+        unrest=_unrest(result.log, result.windows),
+    )
 
 
 def quiet_news(
@@ -64,7 +73,7 @@ def quiet_news(
     if news.lack or not news.newest or not progress.expires or news.newest > progress.expires:
         return None
     try:
-        return news if _is_quiet(news, loop.options, before.record) else None
+        return news if _is_quiet(news, loop.options, before.record, progress.unrest) else None
     except AutotuneError:
         return None
 
@@ -73,7 +82,9 @@ def moved_on(progress: Progress | None, news: History) -> Progress | None:
     return progress and replace(progress, bookmark=news.bookmark)
 
 
-def _is_quiet(news: History, options: Mapping[str, Any], record: Mapping[str, Any]) -> bool:
+def _is_quiet(
+    news: History, options: Mapping[str, Any], record: Mapping[str, Any], usual: float
+) -> bool:
     reading, fitting, tuning = split_options(
         {**options, **news.options}, ReadOptions, FitOptions, TuneOptions
     )
@@ -84,6 +95,10 @@ def _is_quiet(news: History, options: Mapping[str, Any], record: Mapping[str, An
     if surveyed.stretches or any(part.code is Code.INTERRUPTED for part in surveyed.rejected):
         return False
     checkup, known = diagnose(surveyed, tuning.get("op_range")), record["diagnosis"]
+    # A cycle may be too slow to show in so little data, but its size shows at once.
+    is_known_to_cycle = known["oscillation"] or known["stiction"] == Stiction.LIKELY
+    if not is_known_to_cycle and _unrest(surveyed.log, share=50) > _RESTLESS * usual:
+        return False
     if checkup.diagnosis.oscillation and not known["oscillation"]:
         return False
     if checkup.diagnosis.stiction is Stiction.LIKELY and known["stiction"] != Stiction.LIKELY:
@@ -94,6 +109,20 @@ def _is_quiet(news: History, options: Mapping[str, Any], record: Mapping[str, An
         _within(getattr(checkup.gains, term), record["current"][term], factor)
         for term, factor in _SAME_GAINS.items()
     )
+
+
+def _unrest(log: Log, moves: Sequence[Window] = (), share: float = 90) -> float:
+    """A percentile of the error's root mean square in each ten minutes."""
+    error = log.pv if log.sp is None else log.pv - log.sp
+    kept = np.isfinite(error)
+    for window in moves:
+        kept[slice(*np.searchsorted(log.time, [window.start, window.end]))] = False
+    if not kept.any():
+        return 0.0
+    spell = log.time[kept] // max(_OVERLAP.total_seconds(), _FEWEST_SAMPLES * log.dt)
+    spells = pd.Series(error[kept] if log.sp is None else error[kept] ** 2).groupby(spell)
+    squares = spells.var(ddof=0) if log.sp is None else spells.mean()
+    return math.sqrt(np.percentile(squares, share))
 
 
 def _is_operated(log: Log) -> bool:

@@ -103,6 +103,8 @@ class Progress:
     """When the whole lookback was last analysed."""
     expires: datetime | None
     """The time of the last sample that this analysis can speak for."""
+    unrest: float
+    """The size of the error that the loop seldom exceeded, away from its moves."""
 
 
 class Report(StrEnum):

@@ -79,7 +79,7 @@ def _standing(run: Evaluation, now: datetime) -> Iterator[Row]:
         yield "Ideal form" if vendor else "Gains", terms
         yield "", f"{gains['direction']}; rule {gains['rule']}, Ms {figure(gains['ms'])}"
         yield "Since", _when(run.gains.since, now)
-        if run.confirmed and run.confirmed not in (run.evaluated, run.gains.since):
+        if run.confirmed and run.gains.since < run.confirmed < run.evaluated:
             yield "Confirmed", _when(run.confirmed, now)
     if typed := vendor_of(entry, "current_vendor"):
         yield "In service", vendor_gains(typed, ", ")

@@ -36,6 +36,13 @@ def test_a_new_form_reaches_the_outputs_and_the_report_and_is_no_change_of_gains
     assert 'id="log-chart"' in standing_report(tmp_path)
 
 
+def test_a_corrected_span_takes_effect_while_the_historian_is_down(tmp_path):
+    bench = Bench(tmp_path)
+    before = bench.run(bump(), **DELTAV)["vendor"]["p"]["value"]
+    entry = bench.run(ConnectionError("down"), form="deltav", pv_range=(0, 100))
+    assert (entry["status"], entry["vendor"]["p"]["value"]) == ("error", pytest.approx(before / 3))
+
+
 def test_messages_speak_of_keys_and_not_of_flags(tmp_path):
     (reason,) = Bench(tmp_path).run(flat())["reasons"]
     assert "op_before" in reason["message"]

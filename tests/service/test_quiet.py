@@ -60,9 +60,18 @@ def test_a_quiet_hour_is_all_that_is_read_and_the_result_stands(tmp_path, asked)
         lambda: history(MOVES + steps(3 * HOUR, (5000, 10))).drop(columns="sp"),
         lambda: history(manual=np.where(LATER, steps(3 * HOUR, (4000, 1), (5000, 5)), np.nan)),
         lambda: history(load=LOAD + LATER * np.sin(np.arange(3 * HOUR) / 15)),
+        lambda: history(load=LOAD + LATER * 3 * np.sin(np.arange(3 * HOUR) / 290)),
         retuned,
     ],
-    ids=["SP step", "SP step at the end", "unlogged SP step", "manual", "oscillation", "retuned"],
+    ids=[
+        "SP step",
+        "SP step at the end",
+        "unlogged SP step",
+        "manual",
+        "oscillation",
+        "slow cycle",
+        "retuned",
+    ],
 )
 def test_news_brings_a_whole_run(tmp_path, asked, table):
     bench, table = Bench(tmp_path), table()
@@ -83,9 +92,11 @@ def test_a_move_whose_answer_was_not_yet_over_is_fitted_again(tmp_path, asked):
 
 
 def test_history_that_was_written_over_is_read_again(tmp_path):
-    bench = Bench(tmp_path)
-    before = gains(bench.run(history()))
-    assert gains(bench.run(history(gain=2.0, seed=1)))[0] == pytest.approx(before[0] / 2, rel=0.2)
+    bench, table = Bench(tmp_path), history()
+    before = gains(bench.run(table))
+    assert gains(bench.run(table.assign(op=table.op / 2)))[0] == pytest.approx(
+        before[0] / 2, rel=0.2
+    )
 
 
 def test_a_changed_option_or_a_days_rest_brings_a_whole_run(tmp_path, asked):

@@ -1,5 +1,6 @@
 """Gathers a result's words and charts, and fills the report's template."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from os import PathLike
 from typing import Any
@@ -29,8 +30,12 @@ def report_html(
     library_url: str | None = None,
     points: int = _A_WEEK_OF_SECONDS,
     note: str = "",
+    reword: Callable[[str], str] = str,
 ) -> str:
-    """One page. It holds the chart library too, unless `library_url` says where that is served."""
+    """One page. It holds the chart library too, unless `library_url` says where that is served.
+
+    `reword` is applied to the advice that names a flag.
+    """
     log, rules = result.log, compare_rules(result)
     units = log.units if log else {}
     if log and np.isnan(log.pv).all():
@@ -47,6 +52,7 @@ def report_html(
         _context(result),
         charts=charts if has_charts else None,
         note=note,
+        reword=reword,
         rules=rules,
         close_ups=close_ups(result, log) if log else [],
         closed_loop=in_automatic(result.windows),

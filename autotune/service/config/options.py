@@ -147,6 +147,7 @@ def as_keys(message: str) -> str:
     message = message.replace("--plugins FOLDER", "that folder under plugins")
     message = re.sub(r"--set (\S+)=VALUE", r"set: {\1: VALUE}", message)
     message = message.replace("Give --controller ", "Give controller: ").replace("} set: {", ", ")
+    message = message.replace("give --form.", "give the loop a form.")
     message = message.replace("with --rule", "with the key rule")
     return _FLAG.sub(_as_key, message)
 

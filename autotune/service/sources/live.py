@@ -14,7 +14,14 @@ from autotune.service.sources.base import Source
 from autotune.service.sources.errors import SourceError
 from autotune.service.sources.history import SIGNALS, History, LoopTags, lack_of_samples
 from autotune.service.sources.patience import retried
-from autotune.service.sources.samples import moment_of, newest_pv, ticks_of, to_frame, window
+from autotune.service.sources.samples import (
+    Samples,
+    moment_of,
+    newest_pv,
+    ticks_of,
+    to_frame,
+    window,
+)
 
 _TAIL = 8
 
@@ -25,8 +32,8 @@ def read_live(source: Source, loop: LoopTags, start: datetime, end: datetime) ->
 
 def _read(
     source: Source, loop: LoopTags, start: datetime, end: datetime
-) -> tuple[History, pd.Series]:
-    """The history, and the PV's samples."""
+) -> tuple[History, Samples]:
+    """The history, and the samples that it was made from."""
     start, end = start.astimezone(UTC), end.astimezone(UTC)
     answer = retried(source, lambda: source.fetch(loop, start, end))
     if not isinstance(answer, pd.DataFrame):
@@ -57,17 +64,23 @@ def _read(
         arrived=newest,
         warnings=tuple(warnings),
         lack=lack_of_samples(frame, loop, newest),
-        bookmark=_bookmark(inside["pv"].iloc[-_TAIL:]),
+        bookmark=_bookmark(samples, inside["pv"].index),
     )
-    return history, samples["pv"]
+    return history, samples
 
 
-def _bookmark(tail: pd.Series) -> dict[str, Any]:
-    """Its digest of the PV's last samples shows if they are later written over."""
-    if tail.empty:
+def _bookmark(samples: Samples, stamps: pd.Index) -> dict[str, Any]:
+    if stamps.empty:
         return {}
-    digest = zlib.crc32(tail.to_numpy(float, na_value=0).tobytes())
-    return {"from": int(tail.index[0]), "until": int(tail.index[-1]), "digest": digest}
+    # A historian that compresses may yet drop the newest sample, so that one is not checked.
+    first, last = (int(stamps[max(at, -len(stamps))]) for at in (-_TAIL - 1, -2))
+    return {"until": int(stamps[-1]), "checked": [first, last, _digest(samples, first, last)]}
+
+
+def _digest(samples: Samples, first: int, last: int) -> int:
+    """Of a few PV samples, and the OP in force at the first. It shows if they are written over."""
+    values = pd.concat([samples["pv"].loc[first:last], samples["op"].loc[:first].iloc[-1:]])
+    return zlib.crc32(values.to_numpy(float, na_value=0).tobytes())
 
 
 def read_live_since(
@@ -77,9 +90,9 @@ def read_live_since(
     until = bookmark.get("until")
     if not isinstance(until, int) or until > ticks_of(now):
         return None
-    start = min(moment_of(until) - overlap, moment_of(bookmark["from"]))
-    history, pv = _read(source, loop, start, now)
-    if _bookmark(pv.loc[bookmark["from"] : until].iloc[-_TAIL:]) != bookmark:
+    first, last, digest = bookmark["checked"]
+    history, samples = _read(source, loop, min(moment_of(until) - overlap, moment_of(first)), now)
+    if _digest(samples, first, last) != digest:
         return None
     if (history.frame["time"] > moment_of(until)).any():
         return history

@@ -9,13 +9,14 @@ from typing import Any
 from urllib.parse import quote
 
 from fastapi import FastAPI, HTTPException, Query, Request, Response
-from fastapi.responses import HTMLResponse, JSONResponse
+from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
 from autotune.present import advice
 from autotune.present.pages import chart_library, environment
 from autotune.service import wording
 from autotune.service.config.model import Config, Web
+from autotune.service.config.options import as_keys
 from autotune.service.durations import format_duration
 from autotune.service.evidence import LIBRARY_URL
 from autotune.service.records import Report
@@ -35,7 +36,12 @@ _HEADERS = {
 }
 _CHARTED_RUNS = 5_000
 _TEMPLATES = environment("autotune.service.web")
-_TEMPLATES.globals |= {"advice": advice, "wording": wording, "library_url": LIBRARY_URL}
+_TEMPLATES.globals |= {
+    "advice": advice,
+    "wording": wording,
+    "library_url": LIBRARY_URL,
+    "as_keys": as_keys,
+}
 # A slash in a name must not read as a step in the path.
 _TEMPLATES.filters["segment"] = partial(quote, safe="")
 _TEMPLATES.filters["age"] = lambda moment: format_duration(abs(datetime.now(UTC) - moment))
@@ -54,8 +60,10 @@ def make_app(config: Config, web: Web, store: Store, vitals: Vitals) -> FastAPI:
         return response
 
     @app.exception_handler(StorageError)
-    def store_is_down(_: Request, error: StorageError) -> Response:
-        return _json({"detail": str(error)}, 503)
+    def store_is_down(request: Request, error: StorageError) -> Response:
+        if request.scope["path"].startswith("/api/"):
+            return _json({"detail": str(error)}, 503)
+        return PlainTextResponse(f"{error}\nThe service goes on trying.\n", 503)
 
     _add_pages(app, fleet, store, vitals)
     _add_data(app, fleet, store, vitals)
