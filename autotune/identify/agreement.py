@@ -12,6 +12,7 @@ from autotune.core.models import Model
 from autotune.identify.estimation import ultimate_period
 from autotune.identify.fitting import Fit, Problem, fit_shape_and_noise
 from autotune.identify.guesses import first_guesses
+from autotune.identify.noise import Noise
 from autotune.identify.record import Stretch, make_record
 from autotune.identify.shapes import Shape
 
@@ -65,17 +66,17 @@ def _shift_of_gain(stretches: Sequence[Stretch], joint: Fit) -> Dispute | None:
 def _between_models(
     log: Log, stretches: Sequence[Stretch], joint: Fit, fits: list[Fit]
 ) -> Dispute | None:
-    if not any(_objects(fit, joint.model, log.dt) for fit in fits):
+    def objects(fit: Fit, model: Model) -> bool:
+        return _objects(fit, model, joint.problem.noise, log.dt)
+
+    if not any(objects(fit, joint.model) for fit in fits):
         return None
     clear = [fit for fit in fits if fit.gain * joint.gain > 0 and _responds(fit)]
     if not clear:
         return None
 
     def opponents(leader: Fit) -> list[bool]:
-        return [
-            _objects(fit, leader.model, log.dt) and _objects(leader, fit.model, log.dt)
-            for fit in fits
-        ]
+        return [objects(fit, leader.model) and objects(leader, fit.model) for fit in fits]
 
     leader, against = clear[-1], opponents(clear[-1])
     changed = against == sorted(against, reverse=True)
@@ -107,20 +108,27 @@ def _own_fit(log: Log, stretch: Stretch, index: int, joint: Fit) -> Fit:
     return fit_shape_and_noise(problem, start)
 
 
-def _deviance(fit: Fit, shape: Shape, gain: float) -> float:
-    cost = fit.problem.cost(fit.problem.solve(shape, gain)[1])
+def _deviance(fit: Fit, problem: Problem, shape: Shape, gain: float) -> float:
+    cost = problem.cost(problem.solve(shape, gain)[1])
     return fit.problem.samples / fit.redundancy * math.log(cost / fit.cost)
 
 
 def _responds(fit: Fit) -> bool:
-    return _deviance(fit, fit.shape, 0.0) > _BEYOND_CHANCE
+    return _deviance(fit, fit.problem, fit.shape, 0.0) > _BEYOND_CHANCE
 
 
-def _objects(fit: Fit, model: Model, scan: float) -> bool:
-    """The stretch rules this model out, and the difference would change the gains."""
+def _objects(fit: Fit, model: Model, usual: Noise, scan: float) -> bool:
+    """The stretch rules this model out, and the difference would change the gains.
+
+    One stretch's own fit can take a load for the plant, and then sees too little noise to allow
+    any other. So the model must fail under the whole log's `usual` noise as well.
+    """
     s = 2j * np.pi / ultimate_period(model, scan) * np.array([0.2, 0.45])
     matters = np.abs(np.log(fit.model.response(s) / model.response(s))).max() > _MATTERS
-    return bool(matters) and _deviance(fit, *fit.problem.record.scaled(model)) > _BEYOND_CHANCE
+    return bool(matters) and all(
+        _deviance(fit, problem, *problem.record.scaled(model)) > _BEYOND_CHANCE
+        for problem in (fit.problem, replace(fit.problem, noise=usual))
+    )
 
 
 def _finding(dropped: int, total: int, changed: bool, kept: Model, others: list[Model]) -> Finding:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import autotune
-from autotune import FOPDT, IPTD, PID
+from autotune import FOPDT, IFOPDT, IPTD, PID
 from autotune.core.findings import Code
 from tests.simulated import closed_loop, step_test, steps, wander
 
@@ -156,6 +156,16 @@ def test_a_changed_plant_is_reported_and_the_newest_is_trusted(factor):
     assert_finds(result, FOPDT(gain=2 * factor, delay=8, tau=25))
     assert Code.PLANT_CHANGED in codes(result.warnings)
     assert why_at(result, 620) == why_at(result, 1820) == [Code.DISAGREES]
+
+
+@pytest.mark.parametrize("seed", [33, 47, 199])
+def test_a_load_that_one_window_takes_for_the_plant_is_no_change_of_plant(seed):
+    level, sp = IFOPDT(gain=0.02, delay=7, tau=10), steps(900, (130, -6), (400, 9), (670, -3))
+    load = wander(900, 260, 1.0, seed)
+    table = closed_loop(level, PID(kp=0.55, ti=280), sp, load=load, noise=0.09, seed=seed + 1)
+    result = analyze(table)
+    assert not {Code.PLANT_CHANGED, Code.NONLINEAR} & set(codes(result.warnings))
+    assert result.model.delay + result.model.tau == pytest.approx(17, rel=0.2)
 
 
 def test_one_odd_window_is_not_averaged_in_yet_the_gains_hold_on_it():
