@@ -56,17 +56,17 @@ def with_gains(
     if calm and current and (contradiction := in_service.contradiction(current)):
         return replace(result, reasons=(contradiction,))
     choice = recommend(plant, limits, options)
-    best = choice.recommendation
     # A test that was made on purpose is all that the user has, but history brings further moves.
-    if (
-        best
-        and in_automatic(result.windows)
-        and (timid := _too_timid(plant, limits, best, options.controller))
-    ):
-        return replace(result, reasons=(timid,))
+    if (best := choice.recommendation) and in_automatic(result.windows):
+        if timid := _too_timid(plant, limits, best, options.controller):
+            return replace(result, reasons=(timid,))
+        if gains and (stricter := in_service.after_leap(gains, best, limits)):
+            limits, choice = stricter, recommend(plant, stricter, options)
+    best = choice.recommendation
     return replace(
         result,
         status=Status.INCONCLUSIVE if best is None else Status.OK,
+        limits=limits,
         reasons=choice.reasons,
         warnings=(
             *result.warnings,

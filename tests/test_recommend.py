@@ -8,7 +8,8 @@ from autotune.core.limits import Limits
 from autotune.core.models import FOPDT, IPTD
 from autotune.core.options import TuneOptions
 from autotune.core.pid import PID
-from autotune.recommend import recommend
+from autotune.core.result import Excitation, Result, Status, Window
+from autotune.recommend import recommend, with_gains
 from autotune.rules import Proposal, Proposals
 
 PLANT = FOPDT(gain=2, delay=12, tau=50)
@@ -119,3 +120,40 @@ def test_no_delay_asks_for_the_scan_time(rule):
 def test_a_pinned_rule_with_its_own_pace_needs_no_delay():
     choice = choose(PLANT.with_delay(0), rule="simc", set={"tau_c": 25})
     assert choice.recommendation.kp == pytest.approx(1)
+
+
+def from_log(kind, plant, limits, gains=None):
+    found = Result(status=Status.INCONCLUSIVE, windows=(Window(start=0, end=100, kind=kind),))
+    return with_gains(found, plant, limits, TuneOptions(), gains, calm=False)
+
+
+@pytest.mark.parametrize(
+    ("kind", "delay", "reasons"),
+    [
+        (Excitation.SP_MOVES, 25, [Code.TOO_UNCERTAIN]),
+        (Excitation.SP_MOVES, 13, []),
+        (Excitation.OP_MOVES, 25, []),
+    ],
+)
+def test_history_gives_no_gains_that_are_far_too_slow(kind, delay, reasons):
+    limits = Limits(plausible=(IPTD(gain=0.1, delay=delay),))
+    result = from_log(kind, IPTD(gain=0.1, delay=9), limits)
+    assert codes(result.reasons) == reasons
+    assert (result.recommendation is None) == bool(reasons)
+
+
+@pytest.mark.parametrize(
+    ("kind", "growth", "worst_ms"),
+    [
+        (Excitation.SP_MOVES, 2.5, 1.84),
+        (Excitation.SP_MOVES, 3.5, 1.72),
+        (Excitation.SP_MOVES, 4.1, 1.6),
+        (Excitation.OP_MOVES, 3.5, 1.84),
+    ],
+)
+def test_a_leap_on_a_model_from_automatic_leaves_room_to_spare(kind, growth, worst_ms):
+    limits = Limits(plausible=(FOPDT(gain=2.6, delay=14, tau=50),))
+    today = PID(kp=choose(limits=limits).recommendation.kp / growth, ti=50)
+    result = from_log(kind, PLANT, limits, today)
+    assert result.recommendation.ms_plausible == pytest.approx(worst_ms, abs=0.01)
+    assert result.limits.plausible_ms == pytest.approx(worst_ms)

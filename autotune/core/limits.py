@@ -4,9 +4,6 @@ from dataclasses import dataclass
 
 from autotune.core.models import Model
 
-# How much of the distance from Ms 1 to the limit may be added on a model other than the best fit.
-_PLAUSIBLE_ALLOWANCE = 0.4
-
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
@@ -26,8 +23,10 @@ class Limits:
     """The largest size of kp."""
     series: bool = False
     """The gains must have a series form: ti ≥ 4·td."""
+    allowance: float = 0.4
+    """The share of the distance from Ms 1 to the limit that a plausible model may add."""
 
     @property
     def plausible_ms(self) -> float:
         """The largest peak of the sensitivity on any plausible model."""
-        return self.ms + _PLAUSIBLE_ALLOWANCE * (self.ms - 1)
+        return self.ms + self.allowance * (self.ms - 1)

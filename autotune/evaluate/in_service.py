@@ -14,8 +14,10 @@ from autotune.core.spans import notation
 from autotune.evaluate.judging import assess
 
 _NAME = "in service"
-_LARGEST_CHANGE = 4.0
+_LEAP, _LARGEST_CHANGE = 3.0, 4.0
 _BOLD_CHANGE = 12.0
+_RINGING_MS = 8.0
+"""A loop with even half this peak rings for many cycles, and does not pass for calm."""
 _WORTH_A_CHANGE = 0.2
 """The share of the IAE that new gains must save."""
 
@@ -29,6 +31,22 @@ def given_gains(options: TuneOptions, log: Log | None = None) -> PID | None:
 
 def limited_by(gains: PID | None, limits: Limits) -> Limits:
     return replace(limits, kp=_LARGEST_CHANGE * abs(gains.kp)) if gains else limits
+
+
+def after_leap(gains: PID, best: Candidate, limits: Limits) -> Limits | None:
+    """Stricter limits for a model from the loop in automatic, where kp would grow by a leap.
+
+    Such a log shows the plant at the speed of the gains in service. The further the best gains
+    seem to lie beyond those, the likelier it is that the model flatters the plant.
+    """
+    growth = abs((best.kp or 0) / gains.kp)
+    left = max((_LARGEST_CHANGE - growth) / (_LARGEST_CHANGE - _LEAP), 0.0)
+    return replace(limits, allowance=left * limits.allowance) if left < 1 else None
+
+
+def fragile_ms(limits: Limits) -> float:
+    """The Ms over which gains in service are fragile, whatever leap the new ones make."""
+    return Limits(ms=limits.ms).plausible_ms
 
 
 def judged(gains: PID, model: Model, limits: Limits) -> Candidate:
@@ -45,12 +63,13 @@ def unjudged(gains: PID | None) -> Candidate | None:
 
 def contradiction(current: Candidate) -> Finding | None:
     """Call it only for a loop that the log shows running calmly on these gains."""
-    if current.stable:
+    if current.stable and (current.ms or 1) < _RINGING_MS:
         return None
     return Finding(
         Code.MODEL_CONTRADICTED,
-        "The best model says that the gains in service are unstable, yet the loop ran calmly, so "
-        "the model is wrong. Check any --current and --scan, or step the OP in manual.",
+        f"The best model says that the gains in service are {'nearly ' * bool(current.stable)}"
+        "unstable, yet the loop ran calmly, so the model is wrong. Check any --current and "
+        "--scan, or step the OP in manual.",
     )
 
 
@@ -79,7 +98,7 @@ def _verdict(current: Candidate, recommended: Candidate, limits: Limits) -> Find
     ratio = (after or math.inf) / (before or math.inf)
     effect = f"{abs(1 - ratio):.0%} {'less' if ratio < 1 else 'more'} error after {task}"
     peaks = f"Ms {recommended.ms:.2f} against {current.ms:.2f}"
-    if current.ms > limits.plausible_ms:
+    if current.ms > fragile_ms(limits):
         return Finding(Code.SAFER, f"Today's gains are fragile. The new ones: {peaks}, {effect}.")
     if ratio < 1 - _WORTH_A_CHANGE:
         return Finding(Code.FASTER, f"The new gains give {effect} ({peaks}).")

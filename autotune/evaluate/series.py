@@ -8,6 +8,7 @@ from autotune.core.limits import Limits
 from autotune.core.models import Model
 from autotune.core.pid import DERIVATIVE_FILTER, PID
 from autotune.core.vendor import Notation
+from autotune.evaluate.in_service import fragile_ms
 from autotune.evaluate.loop import Loops
 
 _POINTS = 20_000
@@ -26,7 +27,7 @@ def series_peak(model: Model, pid: PID) -> float | None:
 
 def series_warnings(model: Model, pid: PID | None, limits: Limits) -> tuple[Finding, ...]:
     peak = series_peak(model, pid) if limits.series and pid and pid.td else None
-    if peak is None or peak <= limits.plausible_ms:
+    if peak is None or peak <= fragile_ms(limits):
         return ()
     message = (
         f"A series controller that filters its derivative by {DERIVATIVE_FILTER} of its own Td "

@@ -10,6 +10,7 @@ from autotune.core.models import Model
 from autotune.core.pid import PID
 from autotune.core.result import Result, Stiction
 from autotune.evaluate import peak_sensitivity
+from autotune.evaluate.in_service import fragile_ms
 from autotune.identify.verdict import MEND_THE_VALVE
 from autotune.service.durations import format_duration
 from autotune.service.records import Alert, Freshness
@@ -62,7 +63,7 @@ def check_gains(alerts: Iterable[Alert], gains: PID, plant: Model, limits: Limit
     """The gains in service, on a plant whose delay includes half the scan time."""
     # A controller shows its gain without a sign, and its action apart.
     gains = replace(gains, kp=abs(gains.kp) if plant.gain > 0 else -abs(gains.kp))
-    ms, most = peak_sensitivity(plant, gains), limits.plausible_ms
+    ms, most = peak_sensitivity(plant, gains), fragile_ms(limits)
     raised = any(alert.code is Code.FRAGILE and alert.cleared is None for alert in alerts)
     if ms <= ((limits.ms + most) / 2 if raised else most):
         return {Code.FRAGILE: None}

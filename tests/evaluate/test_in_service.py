@@ -50,8 +50,9 @@ def test_given_gains_outrank_those_in_the_log():
     assert autotune.analyze(history(PID(kp=0.3, ti=40)), current="0.4,50").current.ti == 50
 
 
-def test_a_model_that_calls_a_calm_loop_unstable_is_wrong():
-    result = autotune.analyze(history(PID(kp=0.3, ti=40)), current="5,40")
+@pytest.mark.parametrize("current", ["5,40", "2.25,40"])
+def test_a_model_that_calls_a_calm_loop_unstable_or_nearly_so_is_wrong(current):
+    result = autotune.analyze(history(PID(kp=0.3, ti=40)), current=current)
     assert [reason.code for reason in result.reasons] == [Code.MODEL_CONTRADICTED]
     assert (result.recommendation, result.candidates) == (None, ())
 
