@@ -27,7 +27,6 @@ def main() -> int:
     os.environ.update(ONE_BLAS_THREAD)
     if len(parts) > 1:
         # A process each, so that one part's memory does not count in the next.
-
         return max([subprocess.call([sys.executable, __file__, part]) for part in parts])
     machine = f"{platform.machine()}, {usable_cores()} cores"
     print(f"{parts[0]}: Python {platform.python_version()}, {machine}", flush=True)
