@@ -65,11 +65,11 @@ def contradiction(current: Candidate) -> Finding | None:
     """Call it only for a loop that the log shows running calmly on these gains."""
     if current.stable and (current.ms or 1) < _RINGING_MS:
         return None
+    verdict = "nearly unstable" if current.stable else "unstable"
     return Finding(
         Code.MODEL_CONTRADICTED,
-        f"The best model says that the gains in service are {'nearly ' * bool(current.stable)}"
-        "unstable, yet the loop ran calmly, so the model is wrong. Check any --current and "
-        "--scan, or step the OP in manual.",
+        f"The best model says that the gains in service are {verdict}, yet the loop ran calmly, so "
+        "the model is wrong. Check any --current and --scan, or step the OP in manual.",
     )
 
 
