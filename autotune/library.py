@@ -19,14 +19,15 @@ from autotune.core import (
     UsageError,
     split_options,
 )
-from autotune.plantwide import analyze_loops
 from autotune.present import Result, SiteResult, checked
-from autotune.reading import RolesNeeded, Site, as_arguments, read_log, read_site
+from autotune.reading import RolesNeeded, as_arguments, read_log
 from autotune.rules import validate
-from autotune.workers import Progress, SiteRunner
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from autotune.reading import Site
+    from autotune.workers import Progress
 
 _Subject = TypeVar("_Subject")
 _Answer = TypeVar("_Answer")
@@ -114,16 +115,21 @@ def run_site(
     loops: object,
     jobs: int,
     report: Path | None,
-    progress: Progress = lambda *_: None,
+    progress: "Progress" = lambda *_: None,
 ) -> SiteResult:
     """What the command and `analyze_site` share. It leaves the report to them."""
+    from autotune.reading import read_site
+
     if not isinstance(jobs, int) or jobs < 1:
         raise UsageError(f"⟦jobs⟧ is {jobs!r}. Give 1 or more.")
     site = read_site(sources, flags, loops, report=report, validate=validate)
     return analyze_read_site(site, jobs, progress)
 
 
-def analyze_read_site(site: Site, jobs: int, progress: Progress) -> SiteResult:
+def analyze_read_site(site: "Site", jobs: int, progress: "Progress") -> SiteResult:
+    from autotune.plantwide import analyze_loops
+    from autotune.workers import SiteRunner
+
     with SiteRunner(jobs, preload=["autotune.plantwide"], progress=progress) as runner:
         found = analyze_loops(site.loops, runner)
     found = replace(found, warnings=(*site.warnings, *found.warnings), unused_tags=site.unused_tags)

@@ -44,6 +44,8 @@ def _plain(character: str) -> str:
 
 def printable(text: str) -> str:
     """Text from outside, on one line and without the control codes that a terminal would obey."""
+    if text.isprintable():
+        return text
     return "".join(
         " " if character.isspace() else character if character.isprintable() else "?"
         for character in text

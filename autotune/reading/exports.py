@@ -14,7 +14,7 @@ from autotune.reading.roles.assign import Quality, Roles
 from autotune.reading.samples import SECOND, Samples, Ticks
 from autotune.reading.shapes.reshape import choose
 from autotune.reading.steps import table_in
-from autotune.reading.suggesting.suggest import advising
+from autotune.reading.suggesting.advice import advising
 from autotune.reading.suggesting.suggestion import as_config
 from autotune.reading.table import Column, Table
 from autotune.reading.times.parse import Times, parse_times

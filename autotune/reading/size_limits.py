@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from autotune.core import Code, ReadError
+from autotune.reading.byte_scans import count_lines
 
 MOST_BYTES = 1_000_000_000
 MOST_ROWS = 20_000_000
@@ -45,7 +46,8 @@ def check_shape(source: str, *, rows: int = 1, columns: int = 1) -> None:
 
 
 def check_lines(source: str, text: bytes) -> None:
-    check_shape(source, rows=text.count(b"\n"))
+    if len(text) > MOST_ROWS:
+        check_shape(source, rows=count_lines(text))
     start = 0
     while len(text) - start > MOST_LINE_BYTES:
         start = text.rfind(b"\n", start, start + MOST_LINE_BYTES) + 1

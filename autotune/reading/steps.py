@@ -28,10 +28,9 @@ from autotune.reading.decoding.containers import (
     unpack,
 )
 from autotune.reading.decoding.encodings import check_encoding, decode
-from autotune.reading.decoding.workbook import sheet_text
 from autotune.reading.shapes.reshape import reshape
 from autotune.reading.size_limits import check_shape, memory_reported
-from autotune.reading.suggesting.suggest import advising
+from autotune.reading.suggesting.advice import advising
 from autotune.reading.table import Table, table_from_frame
 from autotune.reading.tables.layouts import table_in_text
 from autotune.reading.tables.number_spellings import MARKS
@@ -72,17 +71,19 @@ def tag_set(
 ) -> tuple[TagSet, LoopSpec]:
     """`signals` is keyed by role. `series` is each row's place in it, where tags are stacked."""
     tags: dict[str, Tag] = {}
+    is_in_order = bool((times.rows[1:] > times.rows[:-1]).all())
     for at, (role, signal) in enumerate(signals.items()):
         rows, seconds = times.rows, times.seconds
         if series is not None:
             own = series[rows] == at
             rows, seconds = rows[own], seconds[own]
+        is_whole = is_in_order and len(rows) == len(signal.values)
         # Two columns may have one name.
         tags[f"{signal.column} ({role})" if signal.column in tags else signal.column] = Tag(
             name=signal.column,
             times=seconds,
-            values=signal.values[rows],
-            recorded=signal.recorded[rows],
+            values=signal.values if is_whole else signal.values[rows],
+            recorded=signal.recorded if is_whole else signal.recorded[rows],
             unit=signal.unit,
             storage=_stated_storage(role, options),
             warnings=signal.warnings,
@@ -138,6 +139,8 @@ def _table_in(content: bytes, name: str, options: ReadOptions, *, is_part: bool)
     if form is Format.PARQUET:
         return replace(_from_frame(parquet_frame(content, name), name, mark), is_part=is_part)
     if form is Format.WORKBOOK:
+        from autotune.reading.decoding.workbook import sheet_text
+
         content, warnings = sheet_text(content, name, options)
     else:
         content, warnings = decode(content, name, options.encoding)

@@ -83,5 +83,6 @@ def to_floats(cells: pd.Series) -> Floats:
         codes, texts = pd.factorize(cells.astype(str))
         distinct = pd.to_numeric(pd.Series(texts), errors="coerce")
         return np.append(to_floats(distinct.astype(float)), np.nan)[codes]
-    numbers = cells.to_numpy(dtype=np.float64, na_value=np.nan)
-    return np.where(np.isfinite(numbers), numbers, np.nan)
+    numbers = cells.to_numpy(dtype=np.float64, na_value=np.nan).copy()
+    numbers[np.isinf(numbers)] = np.nan
+    return numbers

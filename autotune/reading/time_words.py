@@ -1,4 +1,9 @@
-"""The units of time: how they are spelled, and how long they are."""
+"""How times and their units are spelled, and how long the units are."""
+
+import re
+
+PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?")
+"""A date and time that pandas cannot misread."""
 
 _UNITS = {
     "nanoseconds": (1e-9, "ns nsec nanos nanosecond nanosekunden"),

@@ -50,7 +50,7 @@ def cut_placed_log(tags: TagSet, loop: LoopSpec, options: ReadOptions) -> tuple[
         pv_bad=_bad_rows(pv, time),
         op=_held(own["op"], time),
         sp=_held(own["sp"], time) if "sp" in own else None,
-        mode=None if modes is None else np.nan_to_num(modes, nan=Mode.UNKNOWN).astype(np.int8),
+        mode=None if modes is None else np.fmax(modes, Mode.UNKNOWN).astype(np.int8),
         dt=dt,
         op_before=_replaced(own["op"], time[0]) if before is None else float(before),
         start=tags.start and later(tags.start, time[0]),
@@ -99,8 +99,8 @@ def _placed(
 
 def _on_rows(tag: Tag, used: Bools, time: Floats) -> tuple[Floats, Bools]:
     """At each time, the last of the used values with that stamp, and whether there is one."""
-    if np.array_equal(tag.times, time):
-        return np.where(used, tag.values, np.nan), used
+    if tag.times is time or np.array_equal(tag.times, time):
+        return tag.values if used.all() else np.where(used, tag.values, np.nan), used
     values, is_filled = np.full(len(time), np.nan), np.zeros(len(time), dtype=bool)
     used = used & (tag.times <= time[-1])  # a joined OP's last repeats make no rows
     rows = np.searchsorted(time, tag.times[used])
@@ -110,6 +110,8 @@ def _on_rows(tag: Tag, used: Bools, time: Floats) -> tuple[Floats, Bools]:
 
 def _held(tag: Tag, time: Floats) -> Floats:
     values, recorded = _on_rows(tag, tag.recorded, time)
+    if recorded.all():
+        return values
     return values[np.maximum.accumulate(np.where(recorded, np.arange(len(time)), 0))]
 
 
@@ -121,7 +123,8 @@ def _bad_rows(tag: Tag, time: Floats) -> Bools | None:
 
 def _replaced(op: Tag, first: float) -> float | None:
     """The OP that a later row of the first stamp replaced, if any."""
-    known = op.values[(op.times == first) & ~np.isnan(op.values)]
+    values = op.values[op.times == first]
+    known = values[~np.isnan(values)]
     return float(known[0]) if known.size and known[0] != known[-1] else None
 
 

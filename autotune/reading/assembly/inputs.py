@@ -114,6 +114,8 @@ def with_load(log: Log, name: str, load: Tag) -> Log:
 
 def _points(tag: Tag) -> Tag:
     """The recorded rows, and of those that share a stamp the last."""
+    if tag.recorded.all() and (tag.times[1:] > tag.times[:-1]).all():
+        return tag
     times, values = tag.times[tag.recorded], tag.values[tag.recorded]
     last = np.diff(times, append=np.inf) > 0
     return replace(tag, times=times[last], values=values[last], recorded=last[last])

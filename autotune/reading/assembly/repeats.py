@@ -18,12 +18,14 @@ def distinct_times(tags: dict[str, Tag]) -> Floats:
         time = np.sort(np.concatenate([time, *others]), kind="stable")
         own = [tag.times for role, tag in tags.items() if role in SIGNALS and len(tag.times)]
         time = time[(time >= min(t[0] for t in own)) & (time <= max(t[-1] for t in own))]
-    return time[_first_rows(time)]
+    return time if _rises(time) else time[_first_rows(time)]
 
 
 def place_rows(tags: dict[str, Tag], source: str) -> Placed:
     """For tags that share their rows."""
     time = tags["pv"].times
+    if _rises(time) and all(tag.recorded.all() for tag in tags.values()):
+        return tags, sample_time(time), []
     if _repeats(time) and _stamps_are_coarse(time, tags["pv"].values):
         spread, dt = _redistributed(time)
         placed = {role: replace(tag, times=spread) for role, tag in tags.items()}
@@ -71,6 +73,10 @@ def place_tags(tags: dict[str, Tag], source: str) -> Placed:
     else:
         dt = sample_time(distinct_times(tags))
     return tags, dt, _merged_warnings(source, sum(_repeats(tag.times) for tag in tags.values()))
+
+
+def _rises(time: Floats) -> bool:
+    return bool((time[1:] > time[:-1]).all())
 
 
 def _repeats(time: Floats) -> int:

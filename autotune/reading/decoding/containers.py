@@ -63,9 +63,10 @@ def fetch(path: str, source: str) -> bytes:
         file = Path(path)
         if file.is_dir():
             raise ReadError(Code.UNREADABLE, f"{source} is a folder. Name the files in it.")
-        check_bytes(source, file.stat().st_size)
+        check_bytes(source, size := file.stat().st_size)
         with file.open("rb") as stream:
-            return _gather(stream, source)
+            # A pipe has no size, and a file may have grown since.
+            return stream.read(size) + _gather(stream, source)
     except FileNotFoundError:
         raise ReadError(Code.UNREADABLE, f"{source} does not exist. Check the path.") from None
     except (OSError, ValueError) as error:

@@ -8,8 +8,8 @@ import io
 import re
 
 from autotune.core import Code, Finding, ReadError, UsageError
+from autotune.reading.byte_scans import has_bare_return
 from autotune.reading.decoding.containers import damage_reported, other_format
-from autotune.reading.decoding.web_pages import tables_text
 
 # UTF-32 comes first, because its mark begins with that of UTF-16.
 _MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
@@ -46,11 +46,12 @@ def decode(content: bytes, source: str, encoding: str | None) -> tuple[bytes, li
         )
         warnings.append(Finding(Code.ENCODING_ASSUMED, message))
     # Files that were joined have a mark at each seam. DOS ends a file with Ctrl-Z.
-    text = text.replace(_BOM.encode(), b"").removesuffix(b"\x1a")
-    # Python's csv module on Windows writes CR CR LF unless it is told not to.
-    for line_end in (b"\r\r\n", b"\r\n", b"\r"):
-        text = text.replace(line_end, b"\n")
+    if not text.isascii():
+        text = text.replace(_BOM.encode(), b"")
+    text = _with_line_feeds(text.removesuffix(b"\x1a"))
     if _MARKED_UP.match(text[:_SAMPLE]):
+        from autotune.reading.decoding.web_pages import tables_text
+
         with damage_reported(source, "HTML"):
             text = tables_text(text, source) or text
     elif _JSON_RECORDS.match(text[:_SAMPLE]):
@@ -65,6 +66,17 @@ def check_encoding(name: str | None) -> None:
     except (LookupError, TypeError, ValueError):
         message = f"⟦encoding⟧ is {name!r}. Give one like utf-8, utf-16, cp1252 or shift_jis."
         raise UsageError(message) from None
+
+
+def _with_line_feeds(text: bytes) -> bytes:
+    if b"\r" not in text:
+        return text
+    if not has_bare_return(text):
+        return text.replace(b"\r", b"")  # One byte is far quicker to look for than two.
+    # Python's csv module on Windows writes CR CR LF unless it is told not to.
+    for line_end in (b"\r\r\n", b"\r\n", b"\r"):
+        text = text.replace(line_end, b"\n")
+    return text
 
 
 def _transcode(content: bytes, encoding: str, errors: str = "replace") -> bytes:

@@ -1,8 +1,7 @@
 """A table -> the roles that its flags and names settle, and those that its signals suggest."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -17,13 +16,7 @@ from autotune.reading.roles.time_roles import TimeColumns, find_time_columns
 from autotune.reading.roles.vocabulary import Meaning
 from autotune.reading.shapes.time_fields import with_whole_times
 from autotune.reading.suggesting.loops import Loop, loops_in
-from autotune.reading.suggesting.suggestion import (
-    SECONDS,
-    Remedy,
-    RolesNeeded,
-    Suggestion,
-    as_options,
-)
+from autotune.reading.suggesting.suggestion import SECONDS, Suggestion
 from autotune.reading.suggesting.trends import (
     FEWEST_ROWS,
     counts_up,
@@ -42,21 +35,6 @@ from autotune.reading.values.modes import read_modes
 _SILENT = "The signals do not show which is which."
 _FIRM: dict[Meaning | None, str] = {Meaning.PV: "pv", Meaning.OP: "op", Meaning.SP: "sp"}
 _BARE_WORD = re.compile(r"[^\W\d][\w.]*")
-
-
-@contextmanager
-def advising(table: Table, options: ReadOptions, remedy: Remedy = as_options) -> Iterator[None]:
-    """Adds what the signals suggest to an error about the names of this table's columns."""
-    try:
-        yield
-    except Unsettled as error:
-        try:
-            assign_roles(with_whole_times(table, options), options)
-        except ReadError as own:
-            # Or else it is about tags in rows, or their times.
-            if own.wording == error.wording and options.step is None:
-                raise RolesNeeded.of(error, suggest_roles(table, options), remedy) from None
-        raise
 
 
 def suggest_roles(table: Table, options: ReadOptions) -> Suggestion:

@@ -86,8 +86,7 @@ def _overflowing(cells: pd.DataFrame, named: int) -> pd.Series:
     """A remark after the last column moves nothing. A number there shows that cells have slid."""
     surplus = cells.iloc[:, named:]
     misfits = pd.Series(False, index=cells.index)
-    filled = surplus.notna().any(axis=1)
-    if filled.any():
+    if pd.notna(surplus.to_numpy()).any():
         for _, column in surplus.items():
             misfits |= _holds_values(column)
         last = _holds_values(cells.iloc[:, named - 1])
@@ -97,7 +96,7 @@ def _overflowing(cells: pd.DataFrame, named: int) -> pd.Series:
             2 * len(words) > len(cells)
         )
         if is_pushed_out:
-            misfits |= filled & last
+            misfits |= surplus.notna().any(axis=1) & last
     return misfits
 
 
@@ -124,7 +123,7 @@ def _check_one_header(
     if not worded or not names:
         return
     anchor = cells.iloc[:, pattern.anchors[0]]
-    if anchor.dtype.kind in "fiub":
+    if anchor.dtype.kind in "fiubM":
         return
     suspects = cells[~anchor.astype(str).str.match(r"\W?\d", na=True) & worded[0].notna()]
     suspects = suspects[suspects[worded[0].name].astype(str).str.match(r"\W*[^\W\d]", na=False)]

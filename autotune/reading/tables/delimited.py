@@ -1,21 +1,20 @@
 """Delimited text -> Table. A sample of lines settles the layout; pandas' C reader does the rest."""
 
-import io
 import re
 from dataclasses import replace
 
-import pandas as pd
-
 from autotune.core import Code, ReadError
 from autotune.reading.size_limits import check_shape
-from autotune.reading.table import EMPTY_WORDS, Table, make_table
-from autotune.reading.tables.alignment import aligned, too_many_cells
+from autotune.reading.table import Table, make_table
+from autotune.reading.tables.alignment import aligned
+from autotune.reading.tables.cells import read_cells
 from autotune.reading.tables.ending import find_end, without_cut_start
 from autotune.reading.tables.heading import (
     MOST_PREAMBLE_LINES,
     Heading,
     check_restarts,
     find_heading,
+    may_have_repeats,
     without_repeats,
 )
 from autotune.reading.tables.number_spellings import COMMA, POINT, parse_number
@@ -30,12 +29,13 @@ from autotune.reading.tables.row_pattern import (
     find_delimiter,
     find_pattern,
     kind_of,
+    shape_of,
     split,
 )
 from autotune.reading.tables.text_lines import sample_lines, unwrapped, with_sound_quotes
+from autotune.reading.time_words import PLAIN_ISO
 
 _CLOCK_AND_MILLISECONDS = re.compile(rb"(:\d\d:\d\d),(?=\d{3}(?:[,\n]|\Z))")
-_QUOTED_NOTHING = re.compile(rb'""(?<!\S"")(?!\S)')
 _NO_MARK = "\x01"  # with this as the decimal mark, every number that has one stays text
 
 
@@ -54,8 +54,9 @@ def find_table(text: bytes, source: str, decimal: str | None, *, typed: bool = F
             return find_table(text, source, decimal, typed=typed)
     text = text[heading.data_start :]
     text, cut = (text, []) if heading.names else without_cut_start(text, delimiter, source)
-    check_restarts(text, heading, delimiter, pattern, source)
-    text = without_repeats(text, heading, delimiter, pattern)
+    if may_have_repeats(text, heading, delimiter):
+        check_restarts(text, heading, delimiter, pattern, source)
+        text = without_repeats(text, heading, delimiter, pattern)
     end, ending = find_end(text, delimiter, pattern, source)
     text = text[:end]
     rows = [row for row in rows if pattern.may_be_data(row)]
@@ -63,7 +64,8 @@ def find_table(text: bytes, source: str, decimal: str | None, *, typed: bool = F
     if not typed or delimiter != "\t":  # a sheet may have whole lines of CSV in its cells
         marks = Marks(told=decimal, shown=_shown(rows), delimiter=delimiter)
     width = max(len(heading.names), pattern.width, *map(len, rows))
-    cells, too_wide = _cells(text, delimiter, width, _reader_mark(marks, text), source)
+    mark, moments = _reader_mark(marks, text), _plainly_dated(rows, pattern)
+    cells, too_wide = read_cells(text, delimiter, width, mark, source, moments)
     del text
     names, cells, skipped = aligned(heading.names, cells, pattern, delimiter, too_wide, source)
     table = replace(
@@ -76,6 +78,8 @@ def find_table(text: bytes, source: str, decimal: str | None, *, typed: bool = F
 
 def _as_first_saved(text: bytes) -> bytes:
     """A spreadsheet that expected another delimiter quotes each line, or adds semicolons to it."""
+    if b";" not in text and b'"' not in text:
+        return text
     sample = sample_lines(text)
     padded = sum(line.endswith(";") and ";" not in line.rstrip(";") for line in sample)
     if 2 * padded > len(sample):
@@ -122,8 +126,18 @@ def _parts_milliseconds(rows: list[Row], heading: Heading, pattern: RowPattern) 
 
 
 def _shown(rows: list[Row]) -> frozenset[str]:
-    cells = {cell for row in rows for cell in row if kind_of(cell) is Kind.NUMBER}
+    shapes = map(shape_of, {cell for row in rows for cell in row})
+    cells = {cell for cell in shapes if kind_of(cell) is Kind.NUMBER}
     return frozenset(number.shows for number in map(parse_number, cells) if number) - {""}
+
+
+def _plainly_dated(rows: list[Row], pattern: RowPattern) -> list[int]:
+    """The column of times, if the table has but one, and each of these rows has it in ISO 8601."""
+    stamps = pattern.columns(Kind.STAMP)
+    is_plain = len(stamps) == 1 and all(
+        len(row) > stamps[0] and PLAIN_ISO.fullmatch(row[stamps[0]]) for row in rows
+    )
+    return stamps if is_plain and rows else []
 
 
 def _reader_mark(marks: Marks, text: bytes) -> str:
@@ -133,40 +147,3 @@ def _reader_mark(marks: Marks, text: bytes) -> str:
     if marks.told:
         return marks.told
     return next(iter(marks.shown)) if len(marks.shown) == 1 else _NO_MARK
-
-
-def _cells(
-    text: bytes, delimiter: str, width: int, decimal: str, source: str
-) -> tuple[pd.DataFrame, int]:
-    """The cells, with a spare column to show rows that overflow, and how many rows did not fit."""
-    lines = text.count(b"\n") + (not text.endswith(b"\n"))
-    check_shape(source, rows=lines, columns=width)
-    first = text[: text.find(b"\n") + 1 or None].decode()
-    width = max(width, len(split(first, delimiter)), len(first.split()) * (delimiter == SPACES))
-    check_shape(source, rows=lines, columns=width)
-    if delimiter == SPACES:
-        text = _QUOTED_NOTHING.sub(b"NaN", text)
-    try:
-        cells = pd.read_csv(
-            io.BytesIO(text),
-            engine="c",
-            sep=delimiter,
-            decimal=decimal,
-            header=None,
-            names=range(width + 1),
-            skipinitialspace=True,
-            keep_default_na=False,
-            # Between spaces, a cell that is absent must stay distinct from one that says NaN.
-            na_values=[""] if delimiter == SPACES else EMPTY_WORDS,
-            on_bad_lines="skip",
-            low_memory=False,
-        )
-    except (ValueError, OverflowError) as error:
-        if "out of memory" in str(error):
-            raise MemoryError from None
-        reason = str(error).split("C error:")[-1].strip()
-        message = f"{source} is not one table: {reason}. Mend that line."
-        raise ReadError(Code.UNREADABLE, message) from None
-    if not isinstance(cells.index, pd.RangeIndex):  # pandas took surplus cells for an index
-        raise too_many_cells(source, "Data row 1", width)
-    return cells, max(lines - len(cells), 0)

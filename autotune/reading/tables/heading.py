@@ -2,9 +2,10 @@
 
 import re
 from dataclasses import dataclass
-from itertools import islice, takewhile
+from itertools import chain, islice, takewhile
 
 from autotune.core import Code, ReadError
+from autotune.reading.byte_scans import line_starts
 from autotune.reading.tables.column_names import column_names, has_time_name, is_units, known_names
 from autotune.reading.tables.number_spellings import base_unit, narrowed
 from autotune.reading.tables.row_pattern import (
@@ -157,6 +158,14 @@ def _cells(line: Line, delimiter: str, pattern: RowPattern) -> Row:
         if len(aligned) > 1 and 0 <= pattern.width - len(aligned) <= clocks:
             row = aligned
     return [" ".join(narrowed(cell).split()) for cell in row]
+
+
+def may_have_repeats(body: bytes, heading: Heading, delimiter: str) -> bool:
+    """Whether any line begins like a blank one, a comment or one of the heading's."""
+    settings = (split(line, delimiter)[:1] for line in heading.lines)
+    known = [heading.header, *heading.lines, *chain.from_iterable(settings)]
+    firsts = {*b"\n \t#/", *(line.encode()[0] for line in known if line)}
+    return body.startswith(b"\n") or not firsts.isdisjoint(line_starts(body))
 
 
 def check_restarts(

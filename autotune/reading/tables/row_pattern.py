@@ -6,7 +6,7 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from autotune.reading.table import EMPTY_WORDS
 from autotune.reading.tables.number_spellings import is_unit, narrowed, parse_number
@@ -32,6 +32,7 @@ _DELIMITERS = ("\t", ";", "|", ",")  # the likelier first, where two do equally 
 _DECLARED = re.compile(rb'\s*"?sep=([^\w\n"\x80-\xff])"?[,;\t ]*\n', re.IGNORECASE)
 # Between spaces, a quoted name is one cell, and so is a name with its unit in brackets.
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^\s(\[]\S*\s{1,3}[(\[][^)\]]{0,30}[)\]](?!\S)|\S+)')
+_MAY_BE_SPACED = re.compile(r'[\s"]')
 
 
 class Kind(Enum):
@@ -46,7 +47,12 @@ VALUES = (Kind.NUMBER, Kind.STAMP)
 
 @lru_cache(maxsize=4096)  # Each delimiter is tried on the same sample of lines.
 def kind_of(cell: str) -> Kind:
-    return _kind_of(cell.translate(_ONES) if _NUMERAL.fullmatch(cell) else cell)
+    return _kind_of(shape_of(cell))
+
+
+def shape_of(cell: str) -> str:
+    """The same for numbers or times that are spelled alike: 10.11 for 20.75."""
+    return cell.translate(_ONES) if _NUMERAL.fullmatch(cell) else cell
 
 
 @lru_cache(maxsize=4096)  # Numbers and times come in few shapes.
@@ -76,7 +82,7 @@ class RowPattern:
     def columns(self, *kinds: Kind) -> list[int]:
         return [at for at, kind in enumerate(self.kinds) if kind in kinds]
 
-    @property
+    @cached_property
     def anchors(self) -> list[int]:
         """The columns that most likely hold times, and so never hold status text."""
         return self.columns(Kind.STAMP) or self.columns(Kind.NUMBER)[:1]
@@ -149,7 +155,8 @@ def find_delimiter(lines: list[str]) -> str | None:
     best = max(scores, key=scores.__getitem__)
     # Spaces also stand inside names and dates, so they must do better and leave nothing over.
     marks = "[,;|]" if scores["|"] else "[,;]"  # a tag's path may have bars
-    spaced = sum(_digits_read(split(line, SPACES)) for line in lines if not _holds(line, marks))
+    parted = (line for line in lines if _MAY_BE_SPACED.search(line) and not _holds(line, marks))
+    spaced = sum(_digits_read(split(line, SPACES)) for line in parted)
     if spaced > scores[best] * (1.5 if best == "\t" else 1):
         return SPACES
     return best if scores[best] else None

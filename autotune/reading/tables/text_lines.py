@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from autotune.core import Code, Finding
@@ -41,6 +42,11 @@ def lines_down(text: bytes, start: int = 0) -> Iterator[Line]:
         start = end + 1
 
 
+def _line_at(text: bytes, start: int) -> Line:
+    end = text.find(b"\n", start)
+    return Line(start, text[start : len(text) if end < 0 else end].decode())
+
+
 def lines_up(text: bytes, end: int | None = None) -> Iterator[Line]:
     end = len(text) - text.endswith(b"\n") if end is None else end
     while end > 0:
@@ -53,8 +59,8 @@ def sample_lines(text: bytes) -> list[str]:
     """Lines from all over, and more from the end, which a long preamble does not reach."""
     step = max(len(text) // _SPREAD_LINES, 1)
     starts = {text.rfind(b"\n", 0, at) + 1 for at in range(0, len(text), step)}
-    lines = {next(lines_down(text, start)) for start in starts}
-    lines.update(line for _, line in zip(range(_LAST_LINES), lines_up(text), strict=False))
+    lines = {_line_at(text, start) for start in starts}
+    lines.update(islice(lines_up(text), _LAST_LINES))
     sample: list[Line] = []
     size = 0
     for line in sorted(lines, key=lambda line: line.start % 97):  # in no order, if it is cut short

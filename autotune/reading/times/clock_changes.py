@@ -152,9 +152,11 @@ def check_half_days(stamps: Stamps, series: Indices, source: Source) -> None:
     """A clock that lost its AM and PM falls back at one o'clock, and leaps a day at midnight."""
     if not stamps.has_written_dates:
         return
-    rows = np.flatnonzero(np.isfinite(stamps.seconds))
-    clock = stamps.seconds[rows] % DAY
-    if len(rows) < 2 or ((clock < HOUR) | (clock >= 13 * HOUR)).any():
+    # A few rows mostly settle it.
+    for some in (stamps.seconds[:: max(len(series) // 1000, 1)], stamps.seconds):
+        if (((clock := some % DAY) < HOUR) | (clock >= 13 * HOUR)).any():
+            return
+    if len(rows := np.flatnonzero(np.isfinite(stamps.seconds))) < 2:
         return
     rows = rows[np.argsort(series[rows], kind="stable")]
     line = Timeline(

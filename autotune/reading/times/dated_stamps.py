@@ -1,6 +1,5 @@
 """Dates with times of day, in one column or two -> Stamps for each order that the dates allow."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 from datetime import timezone, tzinfo
@@ -10,6 +9,7 @@ import pandas as pd
 
 from autotune.core import DATE_ORDERS, Code, Floats, Indices, ReadError, ReadOptions
 from autotune.reading.table import to_floats
+from autotune.reading.time_words import PLAIN_ISO
 from autotune.reading.times.clocks import DAY, Clocks, Form, split_clocks
 from autotune.reading.times.numeric_stamps import serial_days
 from autotune.reading.times.stamps import (
@@ -27,7 +27,7 @@ from autotune.reading.times.zones import resolve_names
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 _HOW = "date and time"
-_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?")
+_TICKS_IN_A_DAY = 86_400_000_000
 _FEW = 0.05
 _MOST_DAMAGED = 3
 
@@ -69,7 +69,7 @@ def _plain_moments(cells: pd.Series) -> pd.DatetimeIndex | None:
     """The cells, if they are datetimes already or pandas' fast parser reads every one."""
     if cells.dtype.kind == "M":
         return pd.DatetimeIndex(cells)
-    if not all(map(_PLAIN_ISO.fullmatch, sample_of(cells))):
+    if not all(map(PLAIN_ISO.fullmatch, sample_of(cells))):
         return None
     try:
         moments = pd.to_datetime(cells, format="ISO8601")
@@ -80,10 +80,11 @@ def _plain_moments(cells: pd.Series) -> pd.DatetimeIndex | None:
 
 def _from_moments(moments: pd.DatetimeIndex) -> Stamps:
     utc = moments if moments.tz is None else moments.tz_convert(None)
-    ticks = utc.to_numpy().astype("datetime64[us]")
-    days = ticks.astype("datetime64[D]")
-    seconds = (ticks - days) / np.timedelta64(1, "s")
-    stamps = _dated(np.where(np.isnat(days), np.nan, days.astype(np.int64)), seconds)
+    ticks = utc.to_numpy().astype("datetime64[us]", copy=False).view(np.int64)
+    whole = ticks // _TICKS_IN_A_DAY
+    days, seconds = whole.astype(np.float64), (ticks - whole * _TICKS_IN_A_DAY) / 1e6
+    days[utc.isna()] = np.nan
+    stamps = _dated(days, seconds)
     return stamps if moments.tz is None else _from_utc(stamps, moments.tz)
 
 

@@ -149,17 +149,18 @@ def _from_column(table: Table, roles: Roles, options: ReadOptions) -> Times:
 
 def _timed_rows(table: Table, series: Indices, stamps: Stamps, source: Source) -> Timeline:
     timed = np.isfinite(stamps.seconds)
-    rows = np.flatnonzero(timed)
-    rows = rows[np.argsort(series[rows], kind="stable")]
     line = Timeline(
         source=source,
-        rows=rows,
-        series=series[rows],
-        seconds=stamps.seconds[rows],
+        rows=np.arange(len(timed)),
+        series=series,
+        seconds=stamps.seconds,
         origin=stamps.origin,
         warnings=(stamps.assumption,) if stamps.assumption else (),
     )
-    untimed = np.flatnonzero(~timed)
+    if timed.all() and not series.any():
+        return line
+    rows, untimed = np.flatnonzero(timed), np.flatnonzero(~timed)
+    line = line.take(rows[np.argsort(series[rows], kind="stable")])
     if not untimed.size:
         return line
     lost = untimed[np.any([column.cells.iloc[untimed].notna() for column in table.columns], axis=0)]
@@ -175,18 +176,28 @@ def _timed_rows(table: Table, series: Indices, stamps: Stamps, source: Source) -
 
 
 def _in_order(line: Timeline, stamps: Stamps, options: ReadOptions) -> Timeline:
-    line = drop_strays(unwrap(oldest_first(line, stamps.period), stamps.period))
-    _check_years(line)
     given = zone_named(options.timezone)
-    if stamps.is_local and (zone := stamps.zone or given):
-        line = localize(line, zone)
-    elif stamps.is_local or stamps.period == DAY:
-        line = notice_clock_changes(line)
+    zone = (stamps.zone or given) if stamps.is_local else None
+    if is_orderly := not (stamps.period or zone) and _runs_on(line):
+        _check_years(line)
+    else:
+        line = drop_strays(unwrap(oldest_first(line, stamps.period), stamps.period))
+        _check_years(line)
+        if zone:
+            line = localize(line, zone)
+        elif stamps.is_local or stamps.period == DAY:
+            line = notice_clock_changes(line)
     if given and line.origin is not None:
         line = replace(line, origin=line.origin.tz_convert(given))
     elif stamps.has_several_offsets:
         line = replace(line, is_shifted=True)
-    return sort_rows(part_runs(line))
+    return line if is_orderly else sort_rows(part_runs(line))
+
+
+def _runs_on(line: Timeline) -> bool:
+    """Whether it is one series that neither steps back nor breaks off, and so needs no mending."""
+    steps = np.diff(line.seconds)
+    return not line.series.any() and 0 <= steps.min(initial=0) <= steps.max(initial=0) < HOUR / 2
 
 
 def _check_years(line: Timeline) -> None:

@@ -37,14 +37,16 @@ def sample_time(time: Floats, *recorded: Bools) -> float:
 
 def _steps(time: Floats) -> Floats:
     steps = np.diff(time)
-    return steps[steps > 0]
+    return steps if (forward := steps > 0).all() else steps[forward]
 
 
 def _regular_step(steps: Floats) -> float | None:
     """The step of a log that is regular but for jitter, missing rows and a few extra ones."""
     if len(steps) < 3:
         return None
-    shortest = steps < steps.min() * (1 + _EXACT)
+    if (least := steps.min()) == steps.max():
+        return float(steps.mean())
+    shortest = steps < least * (1 + _EXACT)
     if (shortest[2:] & shortest[1:-1] & shortest[:-2]).any():
         burst = float(steps[shortest].mean())
         rare = shortest.mean() < _COMMON

@@ -146,4 +146,9 @@ def midnight_of(days_since_1970: float) -> pd.Timestamp:
 def middle_of(values: Floats) -> float:
     """A value from the midst of a column, which no stray cell can be. 0 if there is none."""
     known = values[np.isfinite(values)]
-    return float(np.quantile(known, 0.5, method="lower")) if known.size else 0.0
+    if not known.size:
+        return 0.0
+    middle = (len(known) - 1) // 2
+    if (known[1:] < known[:-1]).any():
+        known.partition(middle)
+    return float(known[middle])

@@ -43,8 +43,7 @@ class Signal:
     warnings: tuple[Finding, ...] = ()
 
     def without(self, bad: Bools, reason: str) -> "Signal":
-        new = bad & ~(self.recorded & np.isnan(self.values))
-        if not new.any():
+        if not (bad.any() and (new := bad & ~(self.recorded & np.isnan(self.values))).any()):
             return self
         return replace(
             self,
@@ -190,8 +189,18 @@ def listed_values(values: Floats, listed: Floats) -> Bools:
     return np.asarray(np.abs(values / 2 - nearest / 2) <= _SINGLE_PRECISION / 2 * np.abs(nearest))
 
 
+def _may_hold_sentinel(values: Floats) -> bool:
+    """Whether any lies within the signal's range."""
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    slack = 2 * _SINGLE_PRECISION * np.abs(_USUAL)
+    is_huge = max(-low, high) >= _HUGE
+    return bool(is_huge or ((low <= _USUAL + slack) & (high >= _USUAL - slack)).any())
+
+
 def sentinels(values: Floats, *, moves_in_steps: bool) -> Bools:
     """The usual stand-ins, where they are far from the signal. One that it passes through stays."""
+    if not _may_hold_sentinel(values):
+        return np.zeros(len(values), dtype=bool)
     huge = np.abs(values) >= _HUGE
     usual = listed_values(values, _USUAL)
     if not (huge | usual).any():
