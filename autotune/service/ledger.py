@@ -1,6 +1,7 @@
 """The one writer of the runs, the rulings and the outputs."""
 
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import Self
@@ -10,10 +11,9 @@ from autotune.service.config import Config, LoopConfig
 from autotune.service.evaluation import Job
 from autotune.service.fingerprints import subject_of
 from autotune.service.links import Review
-from autotune.service.outputs import write_outputs
-from autotune.service.overview import Overview, read_overview
+from autotune.service.outputs import Outputs
+from autotune.service.overview import Overview, OverviewReader
 from autotune.service.records import Alert, Evaluation
-from autotune.service.report import site_report
 from autotune.service.rulings import in_force
 from autotune.service.snapshots import Snapshots
 from autotune.service.store import SiteBook, StorageError, Store
@@ -48,6 +48,7 @@ class Ledger:
         self._snapshots = Snapshots(config.output)
         self.store = Store(config.store, writing=True, secrets=config.secrets)
         self.book = SiteBook(self.store)
+        self._reader, self._outputs = OverviewReader(self.store), Outputs(config.output)
 
     def __enter__(self) -> Self:
         return self
@@ -59,9 +60,11 @@ class Ledger:
         self.store.close()
 
     def job(self, loop: LoopConfig, now: datetime) -> Job:
-        config, previous = self.config, self.store.latest(loop.name)
+        config = self.config
         subject = subject_of(loop, config.secrets)
-        retunings = tuple(self.book.retunings({loop.name: subject}).get(loop.name, ()))
+        with self.store.reading():
+            previous = self.store.latest(loop.name)
+            retunings = tuple(self.book.retunings({loop.name: subject}).get(loop.name, ()))
         if previous and previous.progress:
             times = (each.recorded for each in retunings if each.recorded)
             is_told = any(time >= previous.progress.analysed for time in times)
@@ -79,10 +82,32 @@ class Ledger:
         )
 
     def record(self, evaluation: Evaluation) -> Outcome:
+        return self.record_all([evaluation])[0]
+
+    def record_all(self, evaluations: Sequence[Evaluation]) -> list[Outcome]:
+        """The store takes all of them, or none."""
+        for each in evaluations:
+            if each.parcel.snapshot:
+                self._keep(each.loop, each.parcel.snapshot)
+        with self.store.transaction("written"):
+            return list(map(self._add, evaluations))
+
+    def record_review(self, review: Review) -> None:
+        self.book.add_review(review)
+
+    def publish(self) -> Overview:
+        with self._publishing:
+            overview = self._reader.read(self.config)
+            self._outputs.write(overview, datetime.now(UTC))
+            return overview
+
+    def prune(self, now: datetime) -> None:
+        self._snapshots.prune([loop.name for loop in self.config.loops], now - _SNAPSHOTS_KEPT)
+        self.store.prune(now - self.config.retention)
+
+    def _add(self, evaluation: Evaluation) -> Outcome:
         name, snapshot = evaluation.loop, evaluation.parcel.snapshot
-        shown = in_force(evaluation, self.store.rulings(name).get(name))
-        if snapshot:
-            self._keep(name, snapshot)
+        shown = in_force(evaluation, self.store.ruling(name))
         before = self.store.add(evaluation)
         known = {(alert.code, alert.since) for alert in before.alerts} if before else set()
         is_same = (
@@ -96,19 +121,6 @@ class Ledger:
             new_alerts=tuple(a for a in evaluation.active_alerts if (a.code, a.since) not in known),
             summary=printable(f"{name}: {_summary(evaluation, shown)}"),
         )
-
-    def record_review(self, review: Review) -> None:
-        self.book.add_review(review)
-
-    def publish(self) -> Overview:
-        with self._publishing:
-            overview = read_overview(self.config, self.store)
-            write_outputs(self.config.output, site_report(overview, datetime.now(UTC)))
-            return overview
-
-    def prune(self, now: datetime) -> None:
-        self._snapshots.prune([loop.name for loop in self.config.loops], now - _SNAPSHOTS_KEPT)
-        self.store.prune(now - self.config.retention)
 
     def _keep(self, name: str, snapshot: bytes) -> None:
         try:

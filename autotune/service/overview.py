@@ -1,5 +1,6 @@
 """The site as the store has it now: what the outputs, `status` and the pages all show."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -10,9 +11,9 @@ from autotune.service.fingerprints import subjects_of
 from autotune.service.links import Links
 from autotune.service.records import Dials, Evaluation
 from autotune.service.rulings import all_in_force
-from autotune.service.store import SiteBook, Store
+from autotune.service.store import Mirror, SiteBook, Store
 from autotune.service.subject import Subject, may_be_same
-from autotune.service.work import Entry, Item, Retuning, Snooze
+from autotune.service.work import Entry, Item, Retuning, Snooze, retunings_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,32 +112,82 @@ def with_stored_loops(config: Config, store: Store) -> Config:
     return config.with_listings(SiteBook(store).listings()) if config.browses else config
 
 
-def runs_of(stored: dict[str, Evaluation], subjects: dict[str, Subject]) -> dict[str, Evaluation]:
+def runs_of(
+    stored: Mapping[str, Evaluation], subjects: Mapping[str, Subject]
+) -> dict[str, Evaluation]:
     """Those of these loops. A run from when its name meant another loop does not count."""
     return {
         name: run
-        for name, run in stored.items()
-        if name in subjects and run.subject.is_same_loop(subjects[name])
+        for name, subject in subjects.items()
+        if (run := stored.get(name)) and run.subject.is_same_loop(subject)
     }
 
 
 def read_overview(config: Config, store: Store) -> Overview:
-    book, alone, rulings = SiteBook(store), store.all_alone(), store.rulings()
-    subjects = subjects_of(config)
-    present = runs_of(alone, subjects)
-    shown = all_in_force(present, rulings)
-    return Overview(
-        loops={loop.name: loop for loop in config.loops},
-        runs={name: shown.get(name) for name in subjects},
-        recorded=frozenset(alone),
-        unruled=frozenset(
+    return OverviewReader(store).read(config)
+
+
+class OverviewReader:
+    """Reads the overview again and again, at the cost of what has changed. One thread at a time.
+
+    A loop's run stays the same object for as long as it is shown alike.
+    """
+
+    def __init__(self, store: Store) -> None:
+        self._mirror = Mirror(store)
+        self._config: Config | None = None
+        self._subjects: dict[str, Subject] = {}
+        self._loops: dict[str, LoopConfig] = {}
+        self._shown: dict[str, Evaluation | None] = {}
+        self._unruled: set[str] = set()
+        self._overview: Overview | None = None
+
+    def read(self, config: Config) -> Overview:
+        """The same object, if nothing has changed."""
+        mirror = self._mirror
+        if config is not self._config:
+            self._take(config)
+        if not mirror.refresh() and self._overview:
+            return self._overview
+        self._overview, changed = None, mirror.changed
+        self._show(changed)
+        self._unruled -= changed
+        self._unruled |= {
             name
-            for name, run in alone.items()
-            if run.among_others and run.gains and name not in rulings
-        ),
-        links=book.links(),
-        open_items=book.open_items(),
-        entries=book.entries(),
-        retunings=book.retunings(subjects),
-        problems=list(book.problems().values()),
-    )
+            for name in changed
+            if (run := mirror.runs.get(name)) and run.among_others and run.gains
+            if name not in mirror.rulings
+        }
+        changed.clear()
+        self._overview = Overview(
+            loops=self._loops,
+            runs=self._shown.copy(),
+            recorded=frozenset(mirror.runs),
+            unruled=frozenset(self._unruled),
+            links=mirror.links,
+            open_items=mirror.open_items,
+            entries=mirror.entries,
+            retunings=retunings_of(self._subjects, mirror.retunings, mirror.entries),
+            problems=mirror.problems,
+        )
+        return self._overview
+
+    def _take(self, config: Config) -> None:
+        before = self._subjects
+        self._subjects = subjects_of(config)
+        self._mirror.changed |= {name for name, _ in before.items() ^ self._subjects.items()}
+        self._loops = {loop.name: loop for loop in config.loops}
+        self._shown = {name: self._shown.get(name) for name in self._loops}
+        self._config, self._overview = config, None
+
+    def _show(self, changed: set[str]) -> None:
+        """How a run is shown rests on the runs and the rulings of its whole group."""
+        rulings, groups = self._mirror.rulings, self._mirror.groups
+        touched = changed | {n for n, group in groups.items() if not changed.isdisjoint(group)}
+        bearing = touched.union(*(groups[name] for name in touched & groups.keys()))
+        subjects = {name: self._subjects[name] for name in bearing & self._subjects.keys()}
+        shown = all_in_force(
+            runs_of(self._mirror.runs, subjects),
+            {name: rulings[name] for name in sorted(bearing & rulings.keys())},
+        )
+        self._shown |= {name: shown.get(name) for name in touched & subjects.keys()}

@@ -22,11 +22,20 @@ _EVIDENCE = {
 
 def site_report(site: Overview, now: datetime) -> dict[str, Any]:
     """The content of recommendations.json. A loop with no answer yet is only named as pending."""
-    items, links = site.items(now), site.links
-    runs = {name: run for name, run in site.runs.items() if run and name not in site.unruled}
+    entries = {name: full_entry(site, run) for name, run in answered(site).items()}
+    return report_head(site, site.items(now)) | {"loops": entries}
+
+
+def answered(site: Overview) -> dict[str, Evaluation]:
+    return {name: run for name, run in site.runs.items() if run and name not in site.unruled}
+
+
+def report_head(site: Overview, items: list[Item]) -> dict[str, Any]:
+    """All but the loops."""
+    links = site.links
     return {
         "schema": _SCHEMA,
-        "pending": [name for name in site.runs if name not in runs],
+        "pending": [name for name, run in site.runs.items() if not run or name in site.unruled],
         "checked": links.checked and stamp(links.checked),
         "worklist": [_item(item) for item in items if not item.snoozed_until],
         "snoozed": [_item(item) for item in items if item.snoozed_until],
@@ -35,7 +44,6 @@ def site_report(site: Overview, now: datetime) -> dict[str, Any]:
         "oscillations": list(map(asdict, links.oscillations)),
         "order": site.order,
         "problems": site.problems,
-        "loops": {name: full_entry(site, run) for name, run in runs.items()},
     }
 
 

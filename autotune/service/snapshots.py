@@ -6,6 +6,7 @@ They are only a cache: a loop whose file is missing is read and analysed again.
 import hashlib
 import io
 import mmap
+import os
 import pickle
 import tempfile
 import zlib
@@ -65,6 +66,10 @@ def _layout() -> str:
     modules = (each for each in files("autotune.core").iterdir() if each.name.endswith(".py"))
     source = b"".join(each.read_bytes() for each in sorted(modules, key=lambda each: each.name))
     return hashlib.sha256(source).hexdigest()[:8]
+
+
+def _file_name(loop: str) -> str:
+    return hashlib.sha256(ascii(loop).encode()).hexdigest()[:_NAME_LENGTH]
 
 
 class _Unpacker(pickle.Unpickler):
@@ -129,14 +134,15 @@ class Snapshots:
 
     def prune(self, loops: Collection[str], before: datetime) -> None:
         """Drops those of other loops, once they are this old."""
-        kept = set(map(self._path, loops))
-        with suppress(OSError):
-            for path in set(self.folder.iterdir()) - kept:
-                if path.stat().st_mtime < before.timestamp():
-                    path.unlink()
+        kept = set(map(_file_name, loops))
+        with suppress(OSError), os.scandir(self.folder) as files:
+            for file in files:
+                is_stray = file.name not in kept and file.is_file()
+                if is_stray and file.stat().st_mtime < before.timestamp():
+                    os.unlink(file)
 
     def _path(self, loop: str) -> Path:
-        return self.folder / hashlib.sha256(ascii(loop).encode()).hexdigest()[:_NAME_LENGTH]
+        return self.folder / _file_name(loop)
 
     def _parts(self, loop: str) -> list[memoryview]:
         try:

@@ -4,13 +4,25 @@ import csv
 import errno
 import os
 import pickle
+import random
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import pytest
+import sqlalchemy as sa
 
-from autotune import FOPDT
+from autotune import FOPDT, PID
+from autotune.core import Code
+from autotune.service import fingerprints, outputs
 from autotune.service.ledger import Ledger, StorageError
-from autotune.service.store import Store
+from autotune.service.links import Links, Review
+from autotune.service.overview import read_overview, runs_of
+from autotune.service.records import Evaluation, Parcel
+from autotune.service.report import site_report
+from autotune.service.rulings import Ruling, all_in_force
+from autotune.service.store import Store, mirror
+from autotune.service.work import Item, Retuning, Snooze
 from tests.service.bench import (
     START,
     TAGS,
@@ -23,6 +35,7 @@ from tests.service.bench import (
 )
 
 FILES = ["autotune.db", "recommendations.csv", "recommendations.json"]
+OPS = [TAGS["op"], "another"]
 
 
 @pytest.fixture(scope="module")
@@ -143,6 +156,110 @@ def test_a_csv_that_is_held_open_does_not_hold_up_the_json(tmp_path, run, monkey
     with pytest.raises(StorageError, match=r"recommendations\.csv .* Excel"):
         publish(tmp_path, run)
     assert list(published(tmp_path)["loops"]) == ["FIC101"]
+
+
+def counted(monkeypatch, module, name):
+    """The arguments of each call."""
+    calls, function = [], getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *given: calls.append(given) or function(*given))
+    return calls
+
+
+def test_a_publication_reads_and_renders_only_what_has_changed(tmp_path, run, monkeypatch):
+    config = site_config(tmp_path, *map(loop_config, "ABCDE"))
+    with Ledger(config) as ledger:
+        ledger.record_all([replace(run, loop=name) for name in "ABCDE"])
+        ledger.publish()
+        ledger.record(replace(run, loop="A", evaluated=START + timedelta(hours=1), change=None))
+        decoded = counted(monkeypatch, mirror, "from_json")
+        rendered = counted(monkeypatch, outputs, "full_entry")
+        digested = counted(monkeypatch, fingerprints, "subject_of")
+        site = ledger.publish()
+    assert ([kind for kind, _ in decoded], digested) == ([Evaluation], [])
+    assert [each.loop for _, each in rendered] == ["A"]
+    assert site.runs["A"].evaluated > site.runs["B"].evaluated
+
+
+def test_a_file_is_written_only_if_it_would_change(tmp_path, run, monkeypatch):
+    publish(tmp_path, run)
+    written = counted(monkeypatch, outputs, "write_whole")
+    with Ledger(site_config(tmp_path)) as ledger:
+        for _ in range(2):
+            ledger.publish()
+        assert written == []
+        ledger.book.keep_problem("config", "It is refused.")
+        ledger.publish()
+        (tmp_path / "out" / "recommendations.csv").write_bytes(b"saved by a spreadsheet")
+        ledger.publish()
+    assert [path.suffix for path, _ in written] == [".json", ".csv"]
+    assert [row[0] for row in rows(tmp_path)] == ["loop", "FIC101"]
+
+
+def test_the_outputs_are_always_those_of_a_fresh_read(tmp_path, run):
+    """Whatever the order of runs, rulings on groups, entries and edits of the config."""
+    chance, names, runs = random.Random(1), "ABCDEF", {}
+    with Ledger(site_config(tmp_path, *map(loop_config, names))) as ledger:
+        for turn in range(150):
+            some, now = sorted(chance.sample(names, chance.randint(1, 3))), datetime.now(UTC)
+            name, ran = some[0], tuple(each for each in some if each in runs)
+            match chance.choice(["run", "run", "ruling", "ruling", "entry", "config"]):
+                case "run":
+                    settings, when = chance.choice("aaab"), START + timedelta(hours=turn)
+                    own = replace(run, loop=name, evaluated=when, settings=settings)
+                    retuned = Parcel(retunings=(Retuning(at=when, before=None, after=PID(kp=1)),))
+                    runs[name] = replace(own, among_others=True, parcel=retuned)
+                    ledger.record(runs[name])
+                case "ruling":
+                    joint = Ruling(since=run.gains.since, joint=run.standing, group=ran)
+                    item = partial(Item, code=Code.OFFSET, since=now, message="", action="Act.")
+                    review = Review(
+                        links=Links(checked=now, order=ran),
+                        items=tuple(item(loop=each, harm=chance.random()) for each in ran),
+                        rulings={n: replace(joint, settings=runs[n].settings) for n in ran},
+                    )
+                    ledger.record_review(review)
+                case "entry":
+                    until = now + timedelta(days=chance.choice([0, 1]))
+                    ledger.book.add_entry(
+                        Snooze(loop=name, made=now, code=Code.OFFSET, until=until)
+                    )
+                case "config":
+                    loops = [loop_config(each) for each in names if each not in some[1:]]
+                    loops[0] = loop_config(loops[0].name, tags=TAGS | {"op": chance.choice(OPS)})
+                    ledger.config = replace(ledger.config, loops=tuple(loops))
+            site = ledger.publish()
+            present = runs_of(ledger.store.all_alone(), fingerprints.subjects_of(ledger.config))
+            shown = all_in_force(present, ledger.store.rulings())
+            assert {name: each.gains for name, each in site.runs.items() if each} == {
+                name: each.gains for name, each in shown.items()
+            }
+            fresh = site_report(read_overview(ledger.config, ledger.store), datetime.now(UTC))
+            for file, render in zip(FILES[1:], (outputs.as_csv, outputs.as_json), strict=True):
+                assert (tmp_path / "out" / file).read_bytes() == render(fresh).encode()
+
+
+def test_a_backup_that_is_restored_under_the_service_is_read_again(tmp_path, run):
+    file = tmp_path / "out" / "autotune.db"
+    with Ledger(site_config(tmp_path, *map(loop_config, "AB"))) as ledger:
+        ledger.record(replace(run, loop="A"))
+        backup = file.read_bytes()
+        ledger.record(replace(run, loop="B"))
+        ledger.publish()
+        file.write_bytes(backup)
+        ledger.publish()
+    assert published(tmp_path)["pending"] == ["B"]
+
+
+def test_a_job_is_one_transaction_and_so_are_many_results(tmp_path, run):
+    with Ledger(site_config(tmp_path)) as ledger:
+        begun = []
+        sa.event.listen(ledger.store._engine, "begin", begun.append)
+        ledger.record_all([replace(run, loop=name) for name in "ABC"])
+        ledger.job(loop_config("A"), START)
+        assert len(begun) == 2
+        with pytest.raises(KeyError):
+            ledger.record_all([replace(run, loop="D"), replace(run, record={})])
+        assert sorted(ledger.store.names()) == ["A", "B", "C"]
 
 
 def test_no_secret_is_kept(tmp_path):

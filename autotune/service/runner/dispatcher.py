@@ -1,10 +1,11 @@
 """The service's main loop: hands due loops to workers, and their results to the recorder."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from queue import Empty, SimpleQueue
 from time import monotonic
 from typing import Protocol, TypeVar
@@ -94,16 +95,21 @@ class Dispatcher:
         """Loops that wait then run as these say, or not at all. Runs under way go on."""
         self._loops = {loop.name: loop for loop in loops}
 
-    def outstanding(self) -> set[str]:
+    def outstanding(self, among: Iterable[str] | None = None) -> Iterator[str]:
         """The loops whose results will soon be in. One that seems to hang is not among them."""
         long_ago = monotonic() - max(_STRAGGLER_SECONDS, _TIMES_THE_LONGEST * self._longest)
-        running = {name for name, began in self._began.items() if began > long_ago}
-        return running | self._turns.promptly_waiting()
+        soon = {name for name, began in self._began.items() if began > long_ago}
+        soon |= self._recorder.held
+        lines = (soon, *self._turns.promptly_waiting())
+        if among is None:
+            return chain(*lines)
+        return (name for name in among if any(name in line for line in lines))
 
     def step(self) -> None:
         """Waits briefly for news, and does all that can be done."""
-        self._take_news(0 if self._recorder.can_record else _TICK_SECONDS)
-        self._recorder.record(then=self._end_turn)
+        self._take_news(0 if self._recorder.can_record and not self._gathers else _TICK_SECONDS)
+        if not self._gathers:
+            self._recorder.record(then=self._end_turn)
         self._start_jobs()
         self._recorder.keep_house(busy=self._turns.waiting > 0)
         self._vitals.waiting, self._vitals.running = self._turns.waiting, len(self._in_flight)
@@ -120,6 +126,10 @@ class Dispatcher:
         self._executor.close()
         self._take_news(0)
         self._recorder.flush()
+
+    @property
+    def _gathers(self) -> bool:
+        return self._recorder.is_gathering(busy=bool(self._in_flight and self._turns.waiting))
 
     def _take_news(self, seconds: float) -> None:
         with suppress(Empty):

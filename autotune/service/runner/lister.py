@@ -51,6 +51,7 @@ class Lister:
         self._waiting: deque[Browse] = deque()
         self._running: tuple[Browse, Future[Listing]] | None = None
         self._listed = monotonic()
+        self._shortest_gap: tuple[Config | None, float] = None, 0.0
 
     @property
     def idle(self) -> bool:
@@ -70,9 +71,10 @@ class Lister:
         """As often as the most frequent loop runs."""
         if not (config.browses and self.idle) or (age := monotonic() - self._listed) < 1:
             return
-        gaps = (loop.schedule.typical_gap.total_seconds() for loop in config.loops)
-        gap = min(gaps, default=_WITH_NO_LOOPS)
-        if age >= gap:
+        if config is not self._shortest_gap[0]:
+            gaps = (loop.schedule.typical_gap.total_seconds() for loop in config.loops)
+            self._shortest_gap = config, min(gaps, default=_WITH_NO_LOOPS)
+        if age >= self._shortest_gap[1]:
             used = {loop.source_name for loop in config.loops}
             for source in {browse.source_name for browse in config.browses} - used:
                 # No loop of its own will ever try the login again.

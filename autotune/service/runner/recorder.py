@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import islice
 from time import monotonic
 
 from autotune.core import Code, Finding, Status
@@ -19,8 +20,11 @@ from autotune.service.runner.vitals import Vitals
 
 RETRY_SECONDS = 3.0
 _PRUNE_SECONDS = 3600.0
-# Each publication costs in proportion to the number of loops, so a large site waits longer.
+_GATHER_SECONDS, _MOST_AT_ONCE = 0.2, 200
+"""Results that come in quick succession share a transaction, and so its wait for the disk."""
+# An output is written whole, so a large site waits longer.
 _SHORTEST_GAP, _LONGEST_GAP, _GAP_PER_LOOP = 1.0, 30.0, 0.05
+_IDLE_GAP_PER_LOOP = 0.0003
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +45,7 @@ class Recorder:
         self._backlog: deque[Finished] = deque()
         self._problems: dict[str, str] = {}
         self._unpublished = True  # After a kill, the outputs may be behind the store.
-        self._published = self._next_record = self._next_prune = float("-inf")
+        self._published = self._recorded = self._next_record = self._next_prune = float("-inf")
 
     @property
     def problems(self) -> tuple[str, ...]:
@@ -52,9 +56,14 @@ class Recorder:
         return bool(self._backlog) and "record" not in self._problems
 
     @property
-    def _busy_gap(self) -> float:
-        gap = len(self._ledger.config.loops) * _GAP_PER_LOOP
-        return min(max(gap, _SHORTEST_GAP), _LONGEST_GAP)
+    def held(self) -> set[str]:
+        """The loops whose results are about to be recorded."""
+        return {each.job.loop.name for each in self._backlog} if self.can_record else set()
+
+    def is_gathering(self, *, busy: bool) -> bool:
+        """Whether what is held should wait a moment for more."""
+        is_soon = monotonic() - self._recorded < _GATHER_SECONDS
+        return busy and is_soon and len(self._backlog) < _MOST_AT_ONCE
 
     def outdate(self) -> None:
         """Something other than a run has changed what the outputs should say."""
@@ -73,10 +82,15 @@ class Recorder:
     def record(self, then: Callable[[Finished], None]) -> None:
         """Records what is held, and calls `then` with each that the store has taken."""
         while self._backlog and monotonic() >= self._next_record:
+            count = 1 if "record" in self._problems else _MOST_AT_ONCE
             with self.trying("record"):
-                self._record(self._backlog[0])
-                self._unpublished = True
-                then(self._backlog.popleft())
+                for outcome in self._outcomes(list(islice(self._backlog, count))):
+                    finished, self._unpublished = self._backlog.popleft(), True
+                    self._vitals.count(Status(outcome.status), finished.seconds)
+                    _report(outcome, finished.seconds)
+                    self.on_recorded(outcome)
+                    then(finished)
+            self._recorded = monotonic()
             if "record" in self._problems:
                 self._backlog.rotate(-1)  # One that the store never takes must not block the rest.
                 self._next_record = monotonic() + RETRY_SECONDS
@@ -84,9 +98,9 @@ class Recorder:
 
     def keep_house(self, *, busy: bool) -> None:
         """Publishes and prunes when it is time. While `busy`, more results are about to come."""
-        gap = self._busy_gap if busy else _SHORTEST_GAP
+        gap = self._gap(_GAP_PER_LOOP if busy else _IDLE_GAP_PER_LOOP)
         if "publish" in self._problems:
-            gap = max(self._busy_gap, RETRY_SECONDS)
+            gap = max(self._gap(_GAP_PER_LOOP), RETRY_SECONDS)
         if monotonic() - self._published >= gap:
             self._publish()
         if monotonic() >= self._next_prune:
@@ -100,18 +114,23 @@ class Recorder:
         if self._backlog:
             log.error("%d results could not be recorded, and are given up.", len(self._backlog))
 
-    def _record(self, finished: Finished) -> None:
+    def _gap(self, per_loop: float) -> float:
+        return min(max(len(self._ledger.config.loops) * per_loop, _SHORTEST_GAP), _LONGEST_GAP)
+
+    def _outcomes(self, batch: list[Finished]) -> Iterator[Outcome]:
+        """Each once the store has it."""
         try:
-            outcome = self._ledger.record(finished.evaluation)
+            outcomes = self._ledger.record_all([each.evaluation for each in batch])
         except StorageError:
             raise
         except Exception as error:  # One loop's odd result must not end the service.
-            log.exception("%s: its result cannot be recorded.", finished.job.loop.name)
+            if len(batch) > 1:
+                yield from (outcome for each in batch for outcome in self._outcomes([each]))
+                return
+            log.exception("%s: its result cannot be recorded.", batch[0].job.loop.name)
             fault = Finding(Code.INTERNAL_ERROR, describe_fault(error))
-            outcome = self._ledger.record(failed(finished.job, fault))
-        self._vitals.count(Status(outcome.status), finished.seconds)
-        _report(outcome, finished.seconds)
-        self.on_recorded(outcome)
+            outcomes = [self._ledger.record(failed(batch[0].job, fault))]
+        yield from outcomes
 
     def _publish(self) -> None:
         if self._unpublished:

@@ -1,6 +1,6 @@
 """Has the whole site checked when a pass has ended, and records what that finds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -30,7 +30,7 @@ class Reviewer:
         executor: Executor,
         ledger: Ledger,
         recorder: Recorder,
-        outstanding: Callable[[], set[str]],
+        outstanding: Callable[[Iterable[str] | None], Iterator[str]],
     ) -> None:
         self._executor, self._ledger, self._recorder = executor, ledger, recorder
         self._outstanding = outstanding
@@ -59,13 +59,13 @@ class Reviewer:
 
     def step(self) -> None:
         if self._is_wanted and self._pass is None:
-            self._pass = self._outstanding()
+            self._pass = set(self._outstanding(None))
         if monotonic() < self._next_look:
             return
         self._next_look = monotonic() + _LOOK_EVERY
         if self._future and self._future.done():
             self._collect(self._future)
-        elif not self._future and self._pass is not None and not self._pass & self._outstanding():
+        elif not self._future and self._pass is not None and not any(self._outstanding(self._pass)):
             self._start()
 
     def _start(self) -> None:

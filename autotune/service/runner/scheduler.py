@@ -6,10 +6,11 @@ still be working on it.
 """
 
 from collections import Counter, OrderedDict, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import UTC
 from time import monotonic, time
 from typing import Self
+from uuid import uuid4
 
 from apscheduler.executors.debug import DebugExecutor as InlineExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
@@ -18,6 +19,7 @@ from apscheduler.triggers.interval import IntervalTrigger
 from autotune.service.config import LoopConfig
 from autotune.service.runner.logs import log
 from autotune.service.runner.vitals import Vitals
+from autotune.service.schedules import Schedule
 
 _BEAT_SECONDS = 5
 _CLOCK_TOLERANCE = 30.0
@@ -28,13 +30,16 @@ class Scheduler:
     """Calls `on_due` from a thread of its own. The first run of each loop is the caller's.
 
     A firing only leaves a note for the dispatcher. So APScheduler never waits for a worker, and
-    has no run to drop, to lose in a crash, or to be blocked by.
+    has no run to drop, to lose in a crash, or to be blocked by. Loops that join one schedule
+    together share a job.
     """
 
     def __init__(
         self, loops: Sequence[LoopConfig], on_due: Callable[[LoopConfig], None], vitals: Vitals
     ) -> None:
         self._loops = {loop.name: loop for loop in loops}
+        self._jobs: dict[str, str] = {}
+        """The job of each loop."""
         self._on_due, self._vitals = on_due, vitals
         self._clock_offset = time() - monotonic()
         self._scheduler = BackgroundScheduler(
@@ -56,11 +61,15 @@ class Scheduler:
     def reconfigure(self, loops: Sequence[LoopConfig]) -> None:
         """A loop whose schedule is the same keeps its times."""
         before, self._loops = self._loops, {loop.name: loop for loop in loops}
-        for name in before.keys() - self._loops.keys():
-            self._scheduler.remove_job(name)
-        for loop in loops:
-            if loop.name not in before or before[loop.name].schedule != loop.schedule:
-                self._add_job(loop)
+        jobs = set(self._jobs.values())
+        self._jobs = {
+            name: self._jobs[name]
+            for name, loop in self._loops.items()
+            if name in before and before[name].schedule == loop.schedule
+        }
+        for job in jobs - set(self._jobs.values()):
+            self._scheduler.remove_job(job)
+        self._schedule([loop for loop in loops if loop.name not in self._jobs])
 
     def follow_clock(self) -> None:
         """Starts afresh if the clock was set back, or nothing would run until it had caught up."""
@@ -72,18 +81,20 @@ class Scheduler:
 
     def _add_jobs(self) -> None:
         self._scheduler.add_job(self._beat, IntervalTrigger(seconds=_BEAT_SECONDS, timezone=UTC))
-        for loop in self._loops.values():
-            self._add_job(loop)
+        self._schedule(self._loops.values())
 
-    def _add_job(self, loop: LoopConfig) -> None:
-        trigger = loop.schedule.trigger()
-        self._scheduler.add_job(
-            self._fire, trigger, [loop.name], id=loop.name, replace_existing=True
-        )
+    def _schedule(self, loops: Iterable[LoopConfig]) -> None:
+        alike: defaultdict[Schedule, list[str]] = defaultdict(list)
+        for loop in loops:
+            alike[loop.schedule].append(loop.name)
+        for schedule, names in alike.items():
+            self._jobs |= dict.fromkeys(names, job := uuid4().hex)
+            self._scheduler.add_job(self._fire, schedule.trigger(), [job, names], id=job)
 
-    def _fire(self, name: str) -> None:
-        if loop := self._loops.get(name):
-            self._on_due(loop)
+    def _fire(self, job: str, names: list[str]) -> None:
+        for name in names:
+            if (loop := self._loops.get(name)) and self._jobs.get(name) == job:
+                self._on_due(loop)
 
     def _beat(self) -> None:
         # It goes the way of every firing, so it stops when they do.
@@ -121,9 +132,9 @@ class Turns:
         turn = monotonic() + suspect * loop.time_limit.total_seconds()
         self._lines[loop.source_name, suspect].setdefault(loop.name, (turn, loop))
 
-    def promptly_waiting(self) -> set[str]:
-        """Those that wait, but for the ones that are likely to hang."""
-        return {name for (_, suspect), line in self._lines.items() if not suspect for name in line}
+    def promptly_waiting(self) -> list[Collection[str]]:
+        """The lines of those that wait, but for the ones that are likely to hang."""
+        return [line for (_, suspect), line in self._lines.items() if not suspect]
 
     def take(self, may_ask: Callable[[LoopConfig], bool] = lambda _: True) -> LoopConfig | None:
         """The loop whose turn it is. It counts as running until `finish`."""

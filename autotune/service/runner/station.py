@@ -191,7 +191,7 @@ class Station:
 
     def _tell(self, overview: Overview) -> None:
         self.overview, now = overview, datetime.now(UTC)
-        if overview.links.checked:
+        if overview.links.checked and self.config.notify:
             self._notifier.update(overview.items(now), now, self._address)
 
     def _page(self) -> AbstractContextManager[str | None]:

@@ -21,22 +21,24 @@ TYPES: Mapping[str, Any] = {
 }
 
 
-def select(kind: str, name: str | None = None) -> sa.Select[Any]:
-    query = sa.select(facts.c.name, facts.c.detail).where(facts.c.kind == kind)
-    return query if name is None else query.where(facts.c.name == name)
+_OF_KIND = facts.c.kind == sa.bindparam("kind")
+_NAMED = facts.c.name == sa.bindparam("name")
+EVERY = sa.select(facts.c.name, facts.c.detail).where(_OF_KIND)
+ONE = EVERY.where(_NAMED)
+_DROP, _ADD = facts.delete().where(_OF_KIND, _NAMED), facts.insert()
 
 
 def get(connection: sa.Connection, kind: str, name: str = "") -> Any:
-    row = connection.execute(select(kind, name)).first()
+    row = connection.execute(ONE, {"kind": kind, "name": name}).first()
     return row and from_json(TYPES[kind], row.detail)
 
 
 def put(connection: sa.Connection, kind: str, name: str, value: object) -> None:
     """None takes it out."""
-    connection.execute(facts.delete().filter_by(kind=kind, name=name))
+    key = {"kind": kind, "name": name}
+    connection.execute(_DROP, key)
     if value is not None:
-        row = {"kind": kind, "name": name, "detail": to_json(TYPES[kind], value)}
-        connection.execute(facts.insert(), row)
+        connection.execute(_ADD, key | {"detail": to_json(TYPES[kind], value)})
 
 
 def revise(connection: sa.Connection) -> None:

@@ -2,68 +2,48 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any, Self
+from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from autotune.service.records import Evaluation, Parcel, Report, Standing
-from autotune.service.redaction import Redactor
 from autotune.service.rulings import Ruling, in_force
-from autotune.service.store import connection as database, facts, schema
-from autotune.service.store.codec import DAMAGED, from_json, to_json
-from autotune.service.store.connection import Refused, StorageError
+from autotune.service.store import facts
+from autotune.service.store.codec import from_json, to_json
+from autotune.service.store.database import Database
 from autotune.service.store.schema import evaluations, loops, reports, rulings
 from autotune.service.subject import may_be_same
 from autotune.service.work import error_trend, merged_health
 
 # A small transaction needs little free disk, and holds up a reader only briefly.
 _PRUNED_AT_ONCE = 2_000
-_REMEDIES = {
-    "SQLITE_NOTADB": "Move the file away, or name another store.",
-    "SQLITE_CORRUPT": DAMAGED,
-    "SQLITE_BUSY": "Close the program that holds it.",
-}
+_READ_AT_ONCE = 500
+
+# Building a statement takes longer than running it, so those of every run are built once.
+_NAME = sa.bindparam("loop_name", type_=sa.Text)
+_LATEST = sa.select(evaluations.c.detail, loops.c.standing, evaluations.c.id, loops.c.name)
+_LATEST = _LATEST.join_from(loops, evaluations, loops.c.latest == evaluations.c.id)
+_LATEST_OF = _LATEST.where(loops.c.name == _NAME)
+_ADD_RUN, _ADD_LOOP, _ADD_REPORT = evaluations.insert(), loops.insert(), reports.insert()
+_MOVE_ON = loops.update().where(loops.c.name == _NAME)
+_DROP_LOOP = loops.delete().where(loops.c.name == _NAME)
+_DROP_REPORT = reports.delete().where(reports.c.loop == _NAME).filter_by(kind=sa.bindparam("kind"))
+_REVISION = sa.select(sa.func.max(evaluations.c.id))
+_RULING_OF = (
+    sa.select(rulings.c.detail).filter_by(loop=_NAME).order_by(rulings.c.run.desc()).limit(1)
+)
 
 
-class Store:
-    """Every method raises `StorageError`. A reader creates nothing, and migrates nothing."""
-
-    def __init__(
-        self, url: str, *, writing: bool = False, secrets: Sequence[str] = (), verify: bool = True
-    ) -> None:
-        """`verify` has a writer check the whole file first, which holds up all other writers."""
-        address = database.store_url(url)
-        self._file, self._writing = database.sqlite_file(address), writing
-        self._redact = Redactor((*secrets, *filter(None, [address.password])))
-        self._name = database.describe(address)
-        self._engine = database.open_engine(address, writing=writing)
-        if writing:
-            try:
-                self._prepare(verify)
-            except BaseException:
-                self.close()
-                raise
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._engine.dispose()
-
+class Store(Database):
     def add(self, evaluation: Evaluation) -> Evaluation | None:
         """Returns the loop's run before this one, without what stood."""
         name, changed = evaluation.loop, evaluation.change is not None
         standing = evaluation.standing and to_json(Standing, evaluation.standing)
         with self.transaction("written") as connection:
-            text = connection.scalar(_latest().where(loops.c.name == name))
-            before = None if text is None else _decoded(text, None)
+            last = connection.execute(_LATEST_OF, {"loop_name": name}).first()
+            before = _decoded(last.detail, None) if last else None
             brief = replace(_unpacked(connection, evaluation, before), standing=None, reports={})
             row = {
                 "loop": name,
@@ -73,39 +53,65 @@ class Store:
                 "detail": to_json(Evaluation, brief),
                 "standing": standing if changed else None,
             }
-            added = connection.execute(evaluations.insert(), row).inserted_primary_key
+            added = connection.execute(_ADD_RUN, row).inserted_primary_key
             assert added is not None
-            state = {"name": name, "latest": added[0], "standing": standing}
-            connection.execute(loops.delete().where(loops.c.name == name))
-            connection.execute(loops.insert(), state)
+            if last and last.standing == standing:
+                connection.execute(_MOVE_ON, {"loop_name": name, "latest": added[0]})
+            else:
+                connection.execute(_DROP_LOOP, {"loop_name": name})
+                state = {"name": name, "latest": added[0], "standing": standing}
+                connection.execute(_ADD_LOOP, state)
             for kind, page in evaluation.reports.items():
-                key = {"loop": name, "kind": kind.value}
-                connection.execute(reports.delete().filter_by(**key))
+                connection.execute(_DROP_REPORT, {"loop_name": name, "kind": kind.value})
                 if page:
-                    connection.execute(reports.insert(), key | {"page": page})
+                    connection.execute(
+                        _ADD_REPORT, {"loop": name, "kind": kind.value, "page": page}
+                    )
             return before
 
     def latest(self, name: str) -> Evaluation | None:
         """As the loop was judged alone, for its next run to build on. It is not for showing."""
-        return next(iter(self._read(_latest().where(loops.c.name == name)).values()), None)
+        return next(iter(self._read(_LATEST_OF, loop_name=name).values()), None)
 
     def names(self) -> list[str]:
         """Of every loop that has had a run."""
-        return [row.name for row in self._select(sa.select(loops.c.name))]
+        return [row.name for row in self.rows(sa.select(loops.c.name), 1)]
 
-    def all_alone(self) -> dict[str, Evaluation]:
-        """`latest` of every loop."""
-        return {evaluation.loop: evaluation for evaluation in self._read(_latest()).values()}
+    def names_since(self, revision: int) -> list[str]:
+        """Of the loops that have run since. It looks through those runs, and at no other."""
+        query = sa.select(evaluations.c.loop).where(evaluations.c.id > revision)
+        return list(dict.fromkeys(row.loop for row in self.rows(query, 1)))
 
-    def rulings(self, name: str | None = None) -> dict[str, Ruling]:
-        """The newest of each loop, or of one."""
+    def latest_texts(self, names: Sequence[str]) -> Iterator[tuple[str, str, str | None]]:
+        """Each loop's name, latest run and standing gains. It reads a few at a time."""
+        for first in range(0, len(names), _READ_AT_ONCE):
+            query = _LATEST.where(loops.c.name.in_(names[first : first + _READ_AT_ONCE]))
+            yield from ((row.name, row.detail, row.standing) for row in self.rows(query, 1))
+
+    def ruling(self, name: str) -> Ruling | None:
+        """The loop's newest."""
+        rows = self.rows(_RULING_OF, loop_name=name)
+        with self.explained("read"):
+            return from_json(Ruling, rows[0].detail) if rows else None
+
+    def ruling_texts(self) -> dict[str, str]:
+        """The newest of each loop."""
         newest = sa.select(rulings.c.loop, sa.func.max(rulings.c.run).label("run"))
-        newest = newest if name is None else newest.where(rulings.c.loop == name)
         keys = newest.group_by(rulings.c.loop).subquery()
         match = (rulings.c.loop == keys.c.loop) & (rulings.c.run == keys.c.run)
         rows = self.rows(sa.select(rulings.c.loop, rulings.c.detail).join(keys, match))
+        return {row.loop: row.detail for row in rows}
+
+    def all_alone(self) -> dict[str, Evaluation]:
+        """`latest` of every loop."""
         with self.explained("read"):
-            return {row.loop: from_json(Ruling, row.detail) for row in rows}
+            texts = self.latest_texts(self.names())
+            return {name: _decoded(detail, standing) for name, detail, standing in texts}
+
+    def rulings(self) -> dict[str, Ruling]:
+        """The newest of each loop."""
+        with self.explained("read"):
+            return {name: from_json(Ruling, text) for name, text in self.ruling_texts().items()}
 
     def history(
         self, name: str, *, last: int | None = None, changes_only: bool = False
@@ -129,8 +135,8 @@ class Store:
 
     def revision(self) -> int:
         """A number that grows with every run that is added."""
-        with self.transaction("read") as connection:
-            return connection.scalar(sa.select(sa.func.max(evaluations.c.id))) or 0
+        rows = self.rows(_REVISION, 1)
+        return (rows[0][0] or 0) if rows else 0
 
     def reports_of(self, name: str) -> dict[Report, bytes]:
         query = sa.select(reports.c.kind, reports.c.page).where(reports.c.loop == name)
@@ -142,7 +148,9 @@ class Store:
         old = sa.select(evaluations.c.id).where(
             evaluations.c.changed == sa.false(),
             evaluations.c.evaluated < before.astimezone(UTC),
-            evaluations.c.id.not_in(sa.select(loops.c.latest)),
+            ~sa.exists().where(
+                loops.c.name == evaluations.c.loop, loops.c.latest == evaluations.c.id
+            ),
         )
         drop = evaluations.delete().where(evaluations.c.id.in_(old.limit(_PRUNED_AT_ONCE)))
         dropped = _PRUNED_AT_ONCE
@@ -150,66 +158,10 @@ class Store:
             with self.transaction("pruned") as connection:
                 dropped = connection.execute(drop).rowcount
 
-    def rows(self, query: sa.Select[Any]) -> Sequence[sa.Row[Any]]:
-        """From a table that version 2 added. A store that lacks it, or does not exist, has none."""
-        return self._select(query, is_newer=True)
-
-    def _select(self, query: sa.Select[Any], *, is_newer: bool = False) -> Sequence[sa.Row[Any]]:
-        with self.explained("read"):
-            if not self._writing and self._is_empty():
-                return []
-        with self.transaction("read") as connection:
-            is_absent = is_newer and schema.is_first_version(connection)
-            return [] if is_absent else connection.execute(query).all()
-
-    def _prepare(self, verify: bool) -> None:
-        with self.explained("opened"):
-            if self._file:
-                database.create_file(self._file)
-            with self._engine.begin() as connection:
-                schema.prepare(connection, verify=verify)
-
-    def _read(self, query: sa.Select[Any]) -> dict[int, Evaluation]:
-        rows = self._select(query)
+    def _read(self, query: sa.Select[Any], **values: str) -> dict[int, Evaluation]:
+        rows = self.rows(query, 1, **values)
         with self.explained("read"):
             return {row.id: _decoded(row.detail, row.standing) for row in rows}
-
-    def _is_empty(self) -> bool:
-        if self._file and not self._file.exists():
-            return True
-        with self._engine.begin() as connection:
-            return schema.stored_version(connection) is None
-
-    @contextmanager
-    def transaction(self, verb: str) -> Iterator[sa.Connection]:
-        """`verb` completes "The store cannot be ..." in an error."""
-        with self.explained(verb), self._engine.begin() as connection:
-            # A newer autotune may have migrated the store since it was opened.
-            schema.require_usable(connection, writing=self._writing)
-            yield connection
-
-    @contextmanager
-    def explained(self, verb: str) -> Iterator[None]:
-        try:
-            yield
-        except Refused as refusal:
-            raise self._error(str(refusal)) from None
-        except (SQLAlchemyError, OSError) as error:
-            cause = error.orig if isinstance(error, DBAPIError) else error
-            words = getattr(cause, "strerror", None) or str(cause).strip().partition("\n")[0]
-            usual = "Check the URL, the server and its free space."
-            if self._file:
-                usual = "Check that it is there, its permissions, and the disk's free space."
-            remedy = _REMEDIES.get(getattr(cause, "sqlite_errorname", ""), usual)
-            raise self._error(f"cannot be {verb}: {words.rstrip('.')}. {remedy}") from None
-
-    def _error(self, words: str) -> StorageError:
-        return StorageError(self._redact(f"The store {self._name} {words}"))
-
-
-def _latest() -> sa.Select[Any]:
-    columns = sa.select(evaluations.c.detail, loops.c.standing, evaluations.c.id)
-    return columns.join_from(loops, evaluations, loops.c.latest == evaluations.c.id)
 
 
 def _unpacked(connection: sa.Connection, run: Evaluation, before: Evaluation | None) -> Evaluation:

@@ -13,6 +13,7 @@ _Id = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 _tables = sa.MetaData()
 
 schema = sa.Table(f"{_PREFIX}schema", _tables, sa.Column("version", sa.Integer, nullable=False))
+_VERSION = sa.select(sa.func.max(schema.c.version))
 
 evaluations = sa.Table(
     f"{_PREFIX}evaluations",
@@ -115,12 +116,7 @@ def stored_version(connection: sa.Connection) -> int | None:
     return None
 
 
-def is_first_version(connection: sa.Connection) -> bool:
-    """Such a store has only evaluations, loops and reports."""
-    return _version(connection) == 1
-
-
-def require_usable(connection: sa.Connection, *, writing: bool) -> None:
+def usable_version(connection: sa.Connection, *, writing: bool) -> int:
     needed = current_version()
     if (version := _version(connection)) < (
         needed if writing else _READS_BACK_TO.get(needed, needed)
@@ -129,6 +125,7 @@ def require_usable(connection: sa.Connection, *, writing: bool) -> None:
             f"has schema version {version}, and this autotune needs {current_version()}. "
             "Start `autotune run`, which brings it up to date."
         )
+    return version
 
 
 def prepare(connection: sa.Connection, *, verify: bool) -> None:
@@ -151,7 +148,7 @@ def prepare(connection: sa.Connection, *, verify: bool) -> None:
 
 
 def _version(connection: sa.Connection) -> int:
-    version = connection.scalar(sa.select(sa.func.max(schema.c.version)))
+    version = connection.scalar(_VERSION)
     if not isinstance(version, int) or version < 1:
         raise Refused("has lost its schema version. Restore a backup, or name another store.")
     if version > current_version():

@@ -1,9 +1,9 @@
 """What the store holds of the site as a whole: its links, its work list, and people's entries."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -16,10 +16,24 @@ from autotune.service.store.codec import from_json, to_json
 from autotune.service.store.queries import Store
 from autotune.service.store.schema import evaluations, items, journal, loops, reports, rulings
 from autotune.service.subject import Subject, may_be_same
-from autotune.service.work import Applied, Entry, HealthPoint, Item, Retuning, with_unmeasured
+from autotune.service.work import Entry, HealthPoint, Item, Retuning, retunings_of
 
 _SAME_ITEM = timedelta(days=1)
 """A borderline illness comes and goes. If it is back within this time, it never left."""
+_ENTRIES = sa.select(journal.c.detail).where(journal.c.id > sa.bindparam("after"))
+_ENTRIES = _ENTRIES.order_by(journal.c.id)
+_ENTRIES_OF = _ENTRIES.where(journal.c.loop == sa.bindparam("loop"))
+_JOURNAL_STATE: Any = sa.select(sa.func.max(journal.c.id), sa.func.count())
+_NAME = sa.bindparam("loop_name", type_=sa.Text)
+_LATEST_RUN = sa.select(loops.c.latest).where(loops.c.name == _NAME).scalar_subquery()
+
+
+class Revision(NamedTuple):
+    """Every write changes one of these."""
+
+    runs: int
+    journal: object
+    rest: object
 
 
 class SiteBook:
@@ -44,33 +58,26 @@ class SiteBook:
     def retunings(self, subjects: Mapping[str, Subject]) -> dict[str, list[Retuning]]:
         """Of these loops, oldest first, with those that have been recorded and not yet measured."""
         only = next(iter(subjects)) if len(subjects) == 1 else None
+        return retunings_of(subjects, self.stored_retunings(only), self.entries(only))
 
-        def is_wanted(name: str, subject: Subject | None) -> bool:
-            return name in subjects and may_be_same(subject, subjects[name])
-
-        known = {
-            name: own
-            for name, every in self._facts("retunings", only).items()
-            if (own := [each for each in every if is_wanted(name, each.subject)])
-        }
-        applied: dict[str, list[Applied]] = {name: [] for name in known}
-        for entry in self.entries(only):
-            if isinstance(entry, Applied) and is_wanted(entry.loop, entry.subject):
-                applied.setdefault(entry.loop, []).append(entry)
-        return {name: with_unmeasured(known.get(name, ()), own) for name, own in applied.items()}
+    def stored_retunings(self, loop: str | None = None) -> dict[str, tuple[Retuning, ...]]:
+        """With those from when a name meant another loop."""
+        return self._facts("retunings", loop)
 
     def entries(self, loop: str | None = None, *, after: int = 0) -> list[Entry]:
         """Oldest first. `after` is an earlier value of `latest_entry`."""
-        query = sa.select(journal.c.detail).where(journal.c.id > after).order_by(journal.c.id)
-        return self._decoded(Entry, query if loop is None else query.where(journal.c.loop == loop))
+        return self._decoded(
+            Entry, _ENTRIES if loop is None else _ENTRIES_OF, after=after, loop=loop
+        )
 
     def latest_entry(self) -> int:
         rows = self._store.rows(sa.select(sa.func.max(journal.c.id)))
         return (rows[0][0] or 0) if rows else 0
 
-    def revision(self) -> tuple[object, ...]:
-        """It changes with every write."""
-        return self._store.revision(), self.latest_entry(), self._facts("revision")
+    def revision(self) -> Revision:
+        with self._store.reading():
+            entries = [tuple(row) for row in self._store.rows(_JOURNAL_STATE)]
+            return Revision(self._store.revision(), entries, self._facts("revision", "").get(""))
 
     def open_items(self) -> list[Item]:
         """Worst first."""
@@ -95,40 +102,46 @@ class SiteBook:
     def add_review(self, review: Review) -> None:
         assert review.links.checked is not None
         with self._store.transaction("written") as connection:
-            for name, ruling in review.rulings.items():
-                _add_ruling(connection, name, ruling, review.reports.get(name))
+            _add_rulings(connection, review)
             _update_items(connection, review, review.links.checked)
             facts.put(connection, "links", "", review.links)
             facts.revise(connection)
 
     def _put(self, kind: str, name: str, value: object) -> None:
         with self._store.transaction("written") as connection:
-            facts.put(connection, kind, name, value)
-            facts.revise(connection)
+            if kind != "problem" or facts.get(connection, kind, name) != value:
+                facts.put(connection, kind, name, value)
+                facts.revise(connection)
 
     def _facts(self, kind: str, name: str | None = None) -> dict[str, Any]:
-        rows = self._store.rows(facts.select(kind, name))
+        rows = self._store.rows(facts.EVERY if name is None else facts.ONE, kind=kind, name=name)
         with self._store.explained("read"):
             return {row.name: from_json(facts.TYPES[kind], row.detail) for row in rows}
 
-    def _decoded(self, kind: Any, query: sa.Select[Any]) -> list[Any]:
-        rows = self._store.rows(query)
+    def _decoded(self, kind: Any, query: sa.Select[Any], **values: Any) -> list[Any]:
+        rows = self._store.rows(query, **values)
         with self._store.explained("read"):
             return [from_json(kind, row.detail) for row in rows]
 
 
-def _add_ruling(connection: sa.Connection, name: str, ruling: Ruling, page: bytes | None) -> None:
-    run = connection.scalar(sa.select(loops.c.latest).where(loops.c.name == name))
-    key = {"loop": name, "run": run}
-    connection.execute(rulings.delete().filter_by(**key))
-    connection.execute(rulings.insert(), key | {"detail": to_json(Ruling, ruling)})
-    if ruling.alters:
-        connection.execute(evaluations.update().filter_by(id=run).values(changed=True))
-    if page is not None or not ruling.joint:
-        key = {"loop": name, "kind": Report.JOINT.value}
-        connection.execute(reports.delete().filter_by(**key))
-        if page:
-            connection.execute(reports.insert(), key | {"page": page})
+def _add_rulings(connection: sa.Connection, review: Review) -> None:
+    """Each is for its loop's latest run."""
+
+    def for_each(names: Iterable[str], statement: sa.Executable, **more: Mapping[str, Any]) -> None:
+        rows = [{"loop_name": n} | {key: by[n] for key, by in more.items()} for n in names]
+        if rows:
+            connection.execute(statement, rows)
+
+    new, pages, kind = review.rulings, review.reports, Report.JOINT.value
+    for_each(new, rulings.delete().filter_by(loop=_NAME, run=_LATEST_RUN))
+    texts = {name: to_json(Ruling, ruling) for name, ruling in new.items()}
+    for_each(new, rulings.insert().values(loop=_NAME, run=_LATEST_RUN), detail=texts)
+    altered = (name for name, ruling in new.items() if ruling.alters)
+    for_each(altered, evaluations.update().filter_by(id=_LATEST_RUN).values(changed=True))
+    outdated = (name for name, ruling in new.items() if name in pages or not ruling.joint)
+    for_each(outdated, reports.delete().filter_by(loop=_NAME, kind=kind))
+    drawn = (name for name in new if pages.get(name))
+    for_each(drawn, reports.insert().values(loop=_NAME, kind=kind), page=pages)
 
 
 def _update_items(connection: sa.Connection, review: Review, now: datetime) -> None:
@@ -149,5 +162,5 @@ def _update_items(connection: sa.Connection, review: Review, now: datetime) -> N
         if new and new != old:
             values = {"closed": new.closed, "detail": to_json(Item, new)}
             connection.execute(items.update().filter_by(id=number).values(**values))
-    for item in left.values():
-        connection.execute(items.insert(), {"loop": item.loop, "detail": to_json(Item, item)})
+    if added := [{"loop": item.loop, "detail": to_json(Item, item)} for item in left.values()]:
+        connection.execute(items.insert(), added)

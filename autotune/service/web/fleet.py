@@ -8,7 +8,7 @@ from typing import Any
 from autotune.core import Code, Status
 from autotune.present import title, vendor_gains
 from autotune.service.config import Config
-from autotune.service.overview import Overview, read_overview
+from autotune.service.overview import Overview, OverviewReader
 from autotune.service.records import Evaluation
 from autotune.service.store import SiteBook, Store
 from autotune.service.wording import gains_in_brief, vendor_of
@@ -92,20 +92,26 @@ class View:
 
 
 class Fleet:
-    """Reads the store again only when that, or the config, has changed."""
+    """Reads only what has changed in the store."""
 
     def __init__(self, config: Callable[[], Config], store: Store) -> None:
         self.config, self.book = config, SiteBook(store)
-        self._store, self._lock = store, threading.Lock()
-        self._read: tuple[Config, object, View] | None = None
+        self._reader, self._lock = OverviewReader(store), threading.Lock()
+        self._view: View | None = None
 
     def view(self) -> View:
         with self._lock:
-            config, revision = self.config(), self.book.revision()
-            if not self._read or self._read[0] is not config or self._read[1] != revision:
-                site = read_overview(config, self._store)
-                items = {item.loop: item for item in reversed(site.open_items)}
-                loops = (Loop(n, run, attention(run, items.get(n))) for n, run in site.runs.items())
-                ranked = sorted(loops, key=lambda loop: (loop.attention.rank, loop.name))
-                self._read = config, revision, View(site, {loop.name: loop for loop in ranked})
-            return self._read[2]
+            site, before = self._reader.read(self.config()), self._view
+            if before and before.site is site:
+                return before
+            known = before.loops if before and before.site.open_items is site.open_items else {}
+            items = {item.loop: item for item in reversed(site.open_items)}
+            loops = (
+                old
+                if (old := known.get(name)) and old.run is run
+                else Loop(name, run, attention(run, items.get(name)))
+                for name, run in site.runs.items()
+            )
+            ranked = sorted(loops, key=lambda loop: (loop.attention.rank, loop.name))
+            self._view = View(site, {loop.name: loop for loop in ranked})
+            return self._view

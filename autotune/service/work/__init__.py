@@ -18,6 +18,7 @@ from autotune.service.work.retunes import (
     alike as alike,
     followed as followed,
     harmful_gains as harmful_gains,
+    retunings_of as retunings_of,
     setback as setback,
     with_unmeasured as with_unmeasured,
 )

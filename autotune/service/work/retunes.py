@@ -1,15 +1,15 @@
 """Follows each change of a loop's gains, recorded or only seen in its log, to a verdict."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from autotune.core import PID, Goal, Retune, Verdict
 from autotune.diagnose import Period, effect_of_retune
 from autotune.segment import Segmentation
-from autotune.service.subject import Subject
-from autotune.service.work.journal import Applied
+from autotune.service.subject import Subject, may_be_same
+from autotune.service.work.journal import Applied, Entry
 
 _SAME_GAINS = {"kp": 1.25, "ki": 1.6}
 """Factors. A log shows the integral action only roughly."""
@@ -63,6 +63,28 @@ def alike(one: PID, other: PID) -> bool:
     kp = abs(one.kp / other.kp)
     ratios = {"kp": kp, "ki": kp * (other.ti or 1) / (one.ti or 1)}
     return all(abs(math.log(ratios[term])) <= math.log(most) for term, most in _SAME_GAINS.items())
+
+
+def retunings_of(
+    subjects: Mapping[str, Subject],
+    stored: Mapping[str, Sequence[Retuning]],
+    entries: Iterable[Entry],
+) -> dict[str, list[Retuning]]:
+    """Of these loops, oldest first, with those that have been recorded and not yet measured."""
+
+    def is_wanted(name: str, subject: Subject | None) -> bool:
+        return name in subjects and may_be_same(subject, subjects[name])
+
+    known = {
+        name: own
+        for name, every in stored.items()
+        if (own := [each for each in every if is_wanted(name, each.subject)])
+    }
+    applied: dict[str, list[Applied]] = {name: [] for name in known}
+    for entry in entries:
+        if isinstance(entry, Applied) and is_wanted(entry.loop, entry.subject):
+            applied.setdefault(entry.loop, []).append(entry)
+    return {name: with_unmeasured(known.get(name, ()), own) for name, own in applied.items()}
 
 
 def with_unmeasured(known: Sequence[Retuning], applied: Sequence[Applied]) -> list[Retuning]:

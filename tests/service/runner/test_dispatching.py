@@ -146,6 +146,47 @@ def test_a_large_site_is_published_in_batches(site, rig, clock, monkeypatch):
     assert rig.vitals.evaluation_seconds == 50
 
 
+def test_results_in_quick_succession_share_a_transaction_and_an_odd_one_spoils_none(
+    site, rig, clock, monkeypatch
+):
+    rig = rig(*"abcdefgh")
+    monkeypatch.setattr(rig.executor, "has_room", lambda: len(rig.executor.running) < 2)
+    batches, record_all = [], rig.ledger.record_all
+    monkeypatch.setattr(
+        rig.ledger, "record_all", lambda runs: batches.append(len(runs)) or record_all(runs)
+    )
+    rig.main.step()
+    for odd in ({}, {}, {"record": {"status": "ok", "odd": object()}}, {}):
+        rig.executor.end(**odd)
+        rig.main.step()
+    assert (batches, sorted(rig.main.outstanding())) == ([1], list("acdefgh"))
+    clock.now += 1
+    rig.main.step()
+    assert batches[:2] == [1, 3]
+    reasons = [site.loops()[name]["reasons"][0]["code"] for name in "bcde"]
+    assert reasons == ["no_data", "no_data", "internal_error", "no_data"]
+
+
+def test_loops_that_join_a_schedule_together_share_a_job_and_keep_its_times(site):
+    def named(*loops):
+        return configured(site, *loops, schedule="1h").loops
+
+    def fired_by_job():
+        for job in running._scheduler.get_jobs()[1:]:
+            fired.clear()
+            job.func(*job.args)
+            yield job.id, "".join(loop.name for loop in fired)
+
+    fired, slower = [], {"name": "b", "schedule": "2h"}
+    with scheduler.Scheduler(named(*"abc"), fired.append, vitals.Vitals()) as running:
+        ((first, names),) = fired_by_job()
+        running.reconfigure(named("a", slower, "d"))
+        jobs = dict(fired_by_job())
+        assert (names, jobs[first], list(jobs.values())) == ("abc", "a", ["a", "d", "b"])
+        running.reconfigure(named("d"))
+        assert list(dict(fired_by_job()).values()) == ["d"]
+
+
 def test_a_loop_keeps_its_turn_while_the_store_cannot_be_read(site, rig, clock, monkeypatch):
     def down(*_):
         raise StorageError("It is down.")
