@@ -87,6 +87,7 @@ from .options import (
 )
 from .pid import PID as PID, Feedforward as Feedforward, ScheduledGain as ScheduledGain
 from .plant import Cascade as Cascade, Plant as Plant, with_scan as with_scan
+from .quantiles import median as median, quantile as quantile, quantiles as quantiles
 from .result import (
     MEND_THE_VALVE as MEND_THE_VALVE,
     Candidate as Candidate,

@@ -18,6 +18,7 @@ from autotune.core.goal import LoggedUpset
 from autotune.core.log import Log
 from autotune.core.models import KINDS, Model
 from autotune.core.pid import PID
+from autotune.core.quantiles import quantiles
 
 
 class Excitation(StrEnum):
@@ -219,9 +220,8 @@ class Identification:
 
 
 def _percentiles(values: Floats, low: float, high: float) -> tuple[float, float]:
-    known = values[np.isfinite(values)]
-    ends = np.percentile(known, [low, high]) if len(known) else (math.nan, math.nan)
-    return float(ends[0]), float(ends[1])
+    least, most = quantiles(values[np.isfinite(values)], low / 100, high / 100)
+    return least, most
 
 
 def _encoded(value: Any) -> Any:
