@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from autotune.core import Bools, Excitation, Floats, Indices, Log, Model, Storage
+from autotune.core import Bools, Excitation, Floats, Indices, Log, Model, Storage, quantiles
 from autotune.identify import thresholds
 from autotune.identify.dynamics import Dynamics
 from autotune.identify.valve import Valve
@@ -65,9 +65,13 @@ class EstimationData:
         return frozenset(segment.kind for segment in self.segments)
 
     @cached_property
+    def _sizes(self) -> Indices:
+        return np.diff(self.firsts, append=len(self.pv))
+
+    @cached_property
     def owner(self) -> Indices:
         """The segment of each PV sample."""
-        return np.repeat(np.arange(len(self.firsts)), np.diff(self.firsts, append=len(self.pv)))
+        return np.repeat(np.arange(len(self.firsts)), self._sizes)
 
     @cached_property
     def elapsed(self) -> Floats:
@@ -81,6 +85,12 @@ class EstimationData:
     @cached_property
     def gaps(self) -> Floats:
         return np.where(self.follows, np.diff(self.position, prepend=0.0), 1.0)
+
+    @cached_property
+    def distinct_gaps(self) -> tuple[Floats, Indices]:
+        """Most logs have only a few. The second array says which each sample has."""
+        gaps, which = np.unique(self.gaps, return_inverse=True)
+        return gaps, which
 
     @cached_property
     def span(self) -> float:
@@ -141,14 +151,26 @@ class EstimationData:
         """The response to inputs on the grid, at the times of the PV."""
         return self.sample(dynamics.respond(inputs), math.floor(dynamics.delay))
 
-    def sample(self, response: Floats, shift: int | Indices) -> Floats:
+    def sample(self, response: Floats, shift: int) -> Floats:
         """A response on the grid, `shift` steps later, at the times of the PV."""
         index, row_start, part = self._lookup
         flat, index = response.ravel(), index - shift
-        early = flat[np.maximum(index, row_start)]
+        early = flat.take(np.maximum(index, row_start))
         if part is None:
             return early
-        return early + part * (flat[np.maximum(index + 1, row_start)] - early)
+        return early + part * (flat.take(np.maximum(index + 1, row_start)) - early)
+
+    def delayed(self, response: Floats, shifts: Indices) -> Floats:
+        """A row of `sample` for each of these shifts, none of which is negative."""
+        (index, _, part), most = self._lookup, int(shifts.max())
+        flat = np.hstack([np.repeat(response[:, :1], most, axis=1), response]).ravel()
+        index, rises = index + most * self.owner, np.diff(flat)
+        rows = np.empty((len(shifts), len(index)))
+        for row, first in zip(rows, (most - shifts).tolist(), strict=True):
+            flat[first:].take(index, out=row, mode="clip")
+            if part is not None:
+                row += part * rises[first:].take(index)
+        return rows
 
     @cached_property
     def _lookup(self) -> tuple[Indices, Indices, Floats | None]:
@@ -167,8 +189,14 @@ class EstimationData:
 
     def centred(self, rows: Floats) -> Floats:
         """Each row less its mean in each segment."""
-        means = self.sums(rows * self.count) / self.sums(self.count)
-        return np.asarray(rows - (means if len(self.firsts) == 1 else means[..., self.owner]))
+        if len(self.firsts) == 1:
+            return np.asarray(rows - (rows @ self._shares)[..., None])
+        return np.asarray(rows - np.repeat(self.sums(rows * self._shares), self._sizes, axis=-1))
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """Each sample's weight in its segment's mean."""
+        return self.count / self.sums(self.count)[self.owner]
 
 
 def estimation_data(
@@ -184,6 +212,7 @@ def estimation_data(
     The OP and the PV are scaled as in `like`, if that is given.
     """
     step = block * log.dt
+    crossings = like is None and bool(coarse_step(log.pv[np.isfinite(log.pv)]))
     ops = [_gridded(*_op_in_force(log, each, scan), step) for each in segments]
     rest = np.array([[_op_before(log, each)] for each in segments])
     low, high = _working_range(np.concatenate(ops), rest)
@@ -200,7 +229,7 @@ def estimation_data(
         [[each.kind in (Excitation.SP_MOVES, Excitation.CASCADE)] for each in segments]
     )
     positions, pvs, counts = zip(
-        *(_averaged_pv(log, each, block, like is None) for each in segments), strict=True
+        *(_averaged_pv(log, each, block, crossings) for each in segments), strict=True
     )
     pv = np.concatenate([values - values[0] for values in pvs])
     pv_scale = like.pv_scale if like else float(np.abs(pv).max()) or 1.0
@@ -235,7 +264,7 @@ def estimation_data(
 
 def _working_range(op: Floats, rest: Floats) -> tuple[float, float]:
     """Where the OP stayed, without its brief overshoots; or all of it, where it was only pulsed."""
-    low, high = np.quantile(op, [thresholds.DWELL, 1 - thresholds.DWELL]).tolist()
+    low, high = quantiles(op, thresholds.DWELL, 1 - thresholds.DWELL)
     least, most = min(op.min(), rest.min()), max(op.max(), rest.max())
     return (low, high) if high - low > (most - least) / 5 else (float(least), float(most))
 
@@ -292,7 +321,7 @@ def _averaged_pv(
     samples = (log.time[segment.rows][measured] - log.time[segment.driven.start]) / log.dt
     pv = log.pv[segment.rows][measured]
     weight = np.ones(len(pv))
-    if at_crossings and coarse_step(log.pv[np.isfinite(log.pv)]):
+    if at_crossings:
         samples, pv, weight = level_crossings(samples, pv)
     bins = np.floor((samples + 0.499) / block)
     firsts = np.flatnonzero(np.diff(bins, prepend=-1))

@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from autotune.core import KINDS, Complexes, Floats, Model
+from autotune.signals import filtered
 
 _NAMES = {
     "iptd": ("delay",),
@@ -136,7 +136,7 @@ class Dynamics(NamedTuple):
         den, part = self._sampled_denominator(), self.delay % 1
         rise = [0.0, *(self._step_response(step - part) for step in range(1, len(den) + 1))]
         pulse = [0.0, *(after - before for before, after in pairwise(rise))]
-        return np.asarray(lfilter(np.convolve(den, pulse)[: len(pulse)], den, inputs))
+        return filtered(np.convolve(den, pulse)[: len(pulse)], den, inputs)
 
     def free_responses(self, elapsed: Floats) -> list[Floats]:
         """How a plant that had not settled moves on by itself, apart from an integrator's ramp."""

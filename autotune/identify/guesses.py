@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from autotune.core import Floats, Indices
 from autotune.identify.data import EstimationData
@@ -29,7 +30,7 @@ def first_guesses(like: Fit, kind: str, *, zero: bool = False) -> list[Fit]:
     pv = unexplained_by(like.nuisances, whitener.pv_and_loads[0])
     best: dict[bool, tuple[float, Dynamics]] = {}
     for dynamics in _undelayed(kind, data.span, zero):
-        delayed = whitener(data.sample(dynamics.respond(flow), delays[:, None]))
+        delayed = whitener(data.delayed(dynamics.respond(flow), delays))
         responses = unexplained_by(like.nuisances, delayed)
         match = responses @ pv
         costs = -(match**2) / (np.einsum("ij,ij->i", responses, responses) + 1e-12)
@@ -70,11 +71,12 @@ def _echo(data: EstimationData, longest: int) -> int:
     After many quick moves the minimum is too narrow for a geometric grid to find.
     """
     grid = np.arange(data.op.shape[1])
-    spectrum = np.zeros(len(grid) + 1, complex)
+    padded = 2 * next_fast_len(len(grid), real=True)
+    spectrum = np.zeros(padded // 2 + 1, complex)
     for row, op in enumerate(data.op):
         own = data.owner == row
         pv: Floats = np.interp(grid, data.position[own], data.pv[own])
         before = [data.rest[row], pv[:1]]
-        changes = np.fft.rfft(np.diff([op, pv], prepend=before), 2 * len(grid))
+        changes = np.fft.rfft(np.diff([op, pv], prepend=before), padded)
         spectrum += changes[0].conj() * changes[1]
     return int(np.abs(np.fft.irfft(spectrum)[1 : longest + 1]).argmax())

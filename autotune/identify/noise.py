@@ -22,6 +22,7 @@ from scipy.linalg import lapack
 
 from autotune.core import Floats
 from autotune.identify.data import EstimationData
+from autotune.signals import solve_recurrence
 
 _Number = TypeVar("_Number", np.float64, np.complex128)
 
@@ -130,8 +131,7 @@ class Whitener:
 
     def load_changes(self, rows: Floats) -> Floats:
         """In proportion to the likeliest change of load at each sample, given the whole row."""
-        errors = self._first(rows).T
-        return np.asarray(lapack.dtbtrs(self._first.factor, errors, uplo="L", trans="T")[0].T)
+        return self._first.backwards(self._first(rows))
 
     def _second(self, rows: Floats) -> Floats:
         if not self.noise.weights:
@@ -159,9 +159,11 @@ class _FirstStage:
         if noise.damping:
             running = running * _earlier(running)
             apart = noise.damping + cmath.sqrt(noise.damping**2 - 1)
-            slow, fast = (np.exp(-gap * rate / noise.lag) for rate in (1 / apart, apart))
-            carried = [(slow + fast).real * running, -(fast * _earlier(slow)).real * running]
-            fresh = np.abs((1 - slow) * (1 - fast)) ** 2
+            gaps, which = data.distinct_gaps
+            slow, fast = (np.exp(-gaps * rate / noise.lag) for rate in (1 / apart, apart))
+            both = (fast[which] * _earlier(slow[which])).real
+            carried = [(slow + fast).real[which] * running, -both * running]
+            fresh = (np.abs((1 - slow) * (1 - fast)) ** 2)[which]
         else:
             carried = [np.exp(-gap / noise.lag) * running]
             fresh = (1 - carried[0]) ** 2
@@ -172,26 +174,38 @@ class _FirstStage:
 
         bands = _covariance_bands(self._taps, variance)
         bands[0] += np.where(follows, load, 1.0) + 1e-13 * bands[0]
-        self.factor = lapack.dpbtrf(bands, lower=1, overwrite_ab=1)[0]
-        deviations = self.factor[0] * (1 - memory) * gap
-        self._scale = math.exp(np.log(deviations).sum() / data.samples)
+        self._factor = lapack.dpbtrf(bands, lower=1, overwrite_ab=1)[0]
+        self._pivots = self._factor[0].copy()
+        # With a diagonal of ones, a solve has no division to wait for at each sample.
+        for band in self._factor[1:]:
+            band /= self._pivots
+        scale = math.exp(np.log(self._pivots * (1 - memory) * gap).sum() / data.samples)
+        self._weights = scale * np.sqrt(data.count) if self._white else scale / self._pivots
 
     @cached_property
     def pv_and_loads(self) -> Floats:
         return self(np.vstack([self._data.pv, self._data.load_basis]))
 
     def __call__(self, rows: Floats) -> Floats:
-        if self._white:
-            return np.asarray(self._data.centred(rows) * (self._scale * np.sqrt(self._data.count)))
+        errors = self._data.centred(rows) if self._white else self._innovations(rows)
+        errors *= self._weights
+        return errors
+
+    def backwards(self, errors: Floats) -> Floats:
+        """Through the transpose of the Cholesky factor's inverse."""
+        scaled = (errors / self._pivots).T
+        return np.asarray(lapack.dtbtrs(self._factor, scaled, uplo="L", trans="T", diag="U")[0].T)
+
+    def _innovations(self, rows: Floats) -> Floats:
         if self._memory is not None:
             unfiltered = rows.copy()
             unfiltered[:, 1:] -= self._memory[1:] * rows[:, :-1]
-            rows = unfiltered / (1 - self._memory)
+            unfiltered /= 1 - self._memory
+            rows = unfiltered
         banded = self._taps[0] * rows
         for back, tap in enumerate(self._taps[1:], 1):
             banded[:, back:] += tap[back:] * rows[:, :-back]
-        errors = lapack.dtbtrs(self.factor, banded.T, uplo="L", overwrite_b=1)[0]
-        return np.asarray(errors.T * self._scale)
+        return solve_recurrence(self._factor, banded)
 
 
 def past_sums(values: Floats, spans: int = len(_LAG_EDGES) - 1) -> Floats:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import correlate
 
 from autotune.core import Check, Floats, Model
 from autotune.evaluate import ultimate_period
@@ -17,7 +16,7 @@ from autotune.identify.fit import Fit, fit_noise, refine
 from autotune.identify.guesses import first_guesses
 from autotune.identify.least_squares import unexplained_by
 from autotune.identify.noise import WHITE, past_sums
-from autotune.signals import correlation_time
+from autotune.signals import convolved, correlation_time
 
 
 def validate(found: Estimate, chosen: Fit, episodes: Episodes) -> Iterator[Check]:
@@ -91,7 +90,8 @@ def response_missed(fit: Fit) -> float:
     past = np.array([group.sum(axis=0) for group in groups]) * np.sqrt(data.gaps)
     response = rises - unexplained_by(past, rises)
     # A load may happen to move with the SP, about as strongly as it matches it at any other lag.
-    chance = float(np.std(correlate(unexplained_by(past, missed), response, "same")))
+    matches = convolved(unexplained_by(past, missed), response[::-1])
+    chance = float(np.std(matches[(len(response) - 1) // 2 :][: len(response)]))
     size = float(response @ response) + 1e-300
     # But a controller meets a load with as much OP, so the OP's effect cannot be next to nothing.
     excused = thresholds.CHANCE * chance * (fit.unexplained < thresholds.NEXT_TO_NOTHING)
