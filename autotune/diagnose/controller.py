@@ -9,16 +9,16 @@ gain is taken at the time scale that brackets it best, and is reported only if t
 import math
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.signal import lfilter
 
 from autotune.core import PID, Bools, Floats
 from autotune.diagnose import thresholds
 from autotune.diagnose.saturation import at_limit
-from autotune.signals import Resampled
+from autotune.signals import Resampled, filtered
 
 FEWEST_ROWS = 24
 _SHORTEST_WINDOW, _LONGEST_WINDOW, _LAW_WINDOW = 250, 64_000, 4_000
@@ -179,8 +179,8 @@ def control_law(loop: Loop) -> Law:
     @cache
     def missed(law: Law) -> float:
         """The share of the OP's changes left unexplained: its geometric mean over the scales."""
-        logs = [np.log(inverse[0, 0]) for inverse, _ in _scales(changes(loop, law))]
-        return math.exp(-np.mean(logs[:_LAW_SCALES])) if logs else 1.0
+        inverses = _scales(changes(loop, law), _LAW_SCALES)[0]
+        return math.exp(-np.log(inverses[:, 0, 0]).mean()) if len(inverses) else 1.0
 
     def extended(simple: Law, richer: Callable[[float], Law], grid: Floats) -> Law:
         if missed(simple) < _EXACT:
@@ -197,8 +197,8 @@ def control_law(loop: Loop) -> Law:
         return rich if missed(rich) < thresholds.EXTRA_TERM * missed(simple) else simple
 
     plain = min(Law(0), Law(1), key=missed)
-    filtered = (extended(plain, partial(Law, late), _FILTER_LAGS) for late in (0, 1))
-    laws = [plain, min(filtered, key=missed)]
+    lagged = (extended(plain, partial(Law, late), _FILTER_LAGS) for late in (0, 1))
+    laws = [plain, min(lagged, key=missed)]
     if loop.data.sp is not None and loop.sp_known:
         # A gap with only a few rows outside it would merely excuse the SP's steps.
         gaps = np.sort(np.abs(loop.data.sp - loop.data.pv))[-FEWEST_ROWS] * _GAPS
@@ -218,7 +218,7 @@ def changes(loop: Loop, law: Law) -> Floats:
     error, pv_moves, sp_moves = sp - data.pv, np.diff(data.pv), np.diff(sp)
     terms = [-pv_moves, (error[1:] + error[:-1]) / 2, sp_moves]
     pole = law.filter_lag / (law.filter_lag + 1)
-    terms += [lfilter([1 - pole, pole - 1], [1, -pole], x) for x in (-pv_moves, sp_moves)]
+    terms += [filtered([1 - pole, pole - 1], [1, -pole], x) for x in (terms[0], sp_moves)]
     if law.gap:
         inside = np.clip(error, -law.gap, law.gap)
         terms += [np.diff(inside), (inside[1:] + inside[:-1]) / 2]
@@ -226,48 +226,62 @@ def changes(loop: Loop, law: Law) -> Floats:
     table = np.array([np.diff(data.op)[law.late :], *(term[:kept] for term in terms)])
     clear = (loop.free[1:] & loop.free[:-1])[law.late :]
     stepped = sp_moves[:kept] != 0
-    if stepped.mean() < _RARE_STEPS or not loop.sp_known:
+    if np.count_nonzero(stepped) < _RARE_STEPS * kept or not loop.sp_known:
         # The log does not say when, between two samples, the SP stepped.
-        clear &= np.convolve(stepped, np.ones(3), "same") == 0
+        clear &= ~stepped
+        clear[1:] &= ~stepped[:-1]
+        clear[:-1] &= ~stepped[1:]
     if not loop.sp_known:
         # Each level of an unlogged SP is known only roughly, so it is left free.
         level = np.cumsum(stepped)
         count = np.maximum(np.bincount(level, clear), 1)
         table -= np.array([np.bincount(level, row * clear) / count for row in table])[:, level]
-    return np.asarray(table * clear)
+    table[:, np.flatnonzero(~clear)] = 0
+    return table
 
 
-def _scales(table: Floats) -> Iterator[tuple[Floats, Floats]]:
+def _scales(table: Floats, most: float = math.inf) -> tuple[Floats, Floats]:
     """The rows' inverse correlation matrix and their norms, at time scales that double."""
-    while np.count_nonzero(table[0]) >= FEWEST_ROWS:
-        products = table @ table.T
-        norms = np.sqrt(products.diagonal()) + 1e-150
-        correlations = products / np.outer(norms, norms) + RIDGE * np.eye(len(table))
-        yield np.asarray(np.linalg.inv(correlations), float), norms
+    products: list[Floats] = []
+    while np.count_nonzero(table[0] != 0) >= FEWEST_ROWS:
+        products.append(table @ table.T)
+        if len(products) == most:
+            break
         table = coarser(table)
+    return inverse_correlations(np.reshape(products, (-1, len(table), len(table))), RIDGE)
+
+
+def inverse_correlations(products: Floats, ridge: float) -> tuple[Floats, Floats]:
+    """And the rows' norms, for each matrix of sums of products."""
+    norms = np.sqrt(np.maximum(products.diagonal(0, 1, 2), 0)) + 1e-150
+    correlations = products / (norms[:, :, None] * norms[:, None, :])
+    return np.asarray(np.linalg.inv(correlations + ridge * np.eye(norms.shape[1])), float), norms
 
 
 def coarser(table: Floats) -> Floats:
     """Each row smoothed, at half the rate."""
-    return table[:, :-2:2] + 2 * table[:, 1:-1:2] + table[:, 2::2]
+    smoothed = table[:, :-2:2] + 2 * table[:, 1:-1:2]
+    smoothed += table[:, 2::2]
+    return smoothed
 
 
 def _gains(loop: Loop, law: Law) -> _Gains:
-    scales = list(_scales(changes(loop, law)))
-    return _Gains(*(_bracket(scales, term) for term in (_P, _I, _D)))
+    inverses, norms = _scales(changes(loop, law))
+    return _Gains(*(_bracket(inverses, norms, term) for term in (_P, _I, _D)))
 
 
-def _bracket(scales: list[tuple[Floats, Floats]], term: int) -> _Bracket:
+def _bracket(inverses: Floats, norms: Floats, term: int) -> _Bracket:
     """The narrowest that holds both regressions at two neighbouring scales."""
     ends = [
-        np.array([-inverse[0, term] / inverse[0, 0], -inverse[term, term] / inverse[0, term]])
-        * (norms[0] / norms[term])
-        for inverse, norms in scales
-        if inverse[0, term]
+        (-inverse[0][term] / inverse[0][0] * ratio, -inverse[term][term] / inverse[0][term] * ratio)
+        for inverse, ratio in zip(
+            inverses.tolist(), (norms[:, 0] / norms[:, term]).tolist(), strict=True
+        )
+        if inverse[0][term]
     ]
     best = _Bracket(math.inf, 0.0)
-    for both in map(np.append, ends, ends[1:]):
-        low, high = float(both.min()), float(both.max())
+    for finer, coarse in pairwise(ends):
+        low, high = min(*finer, *coarse), max(*finer, *coarse)
         if low * high > 0:
             middle = math.copysign(math.sqrt(low * high), low)
             best = min(best, _Bracket(max(high / low, low / high), middle))

@@ -1,12 +1,11 @@
 """Whether a sticky valve explains the shape of a cycle far better than a free one."""
 
 import numpy as np
-from scipy.signal import lfilter
 
 from autotune.core import Floats
 from autotune.diagnose import thresholds
 from autotune.diagnose.stick_slip import Valves
-from autotune.signals import Resampled
+from autotune.signals import Resampled, filtered
 
 _VALVES = Valves.grid(np.geomspace(0.1, 1, 24), (0, 0.5, 1), starts=(-0.95, -0.5, 0, 0.5, 0.95))
 """With bands as shares of the OP's whole travel."""
@@ -28,7 +27,7 @@ def band_in_cycle(cycles: Resampled, period: float, sign: int) -> float | None:
     valves = np.vstack([op, stems - stems[:, :1]])
     pv = sign * (data.pv - data.pv[:5].mean())
     pole = np.exp(-1 / _MEMORY / points)
-    sharp_valves, sharp_pv = (np.asarray(lfilter([1, -1], [1, -pole], x)) for x in (valves, pv))
+    sharp_valves, sharp_pv = (filtered([1, -1], [1, -pole], x) for x in (valves, pv))
     free, *sticky = _missed(sharp_valves, sharp_pv, points=points)
     if min(sticky) < thresholds.CYCLE_FIT * free:
         # In a regular cycle a longer delay imitates a wider band, so the fitted one means little.
@@ -46,7 +45,9 @@ def _missed(valves: Floats, pv: Floats, *, points: float) -> Floats:
     later /= np.linalg.norm(later, axis=0) + 1e-300
     best = np.zeros(len(valves))
     for lag in _LAGS:
-        response = lfilter([1.0], [1, -np.exp(-1 / lag / points) if lag else 0.0], valves[:, :kept])
+        response = filtered(
+            [1.0], [1, -np.exp(-1 / lag / points) if lag else 0.0], valves[:, :kept]
+        )
         response -= response.mean(axis=1, keepdims=True)
         size = np.linalg.norm(response, axis=1) + 1e-9
         best = np.maximum(best, (response @ later).max(axis=1) / size)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.fft import irfft, rfft
 from scipy.ndimage import uniform_filter1d
 
-from autotune.core import Floats
+from autotune.core import Floats, median
 from autotune.diagnose import thresholds
 from autotune.signals import Resampled, autocovariance, robust_std
 
@@ -84,7 +84,7 @@ def error_amplitude(data: Resampled, period: float) -> float:
 def _shortest_period(pv: Floats) -> float:
     """In samples. A cycle takes two changes of the PV, and the stairs of a held one take one."""
     changes = np.flatnonzero(np.diff(pv))
-    return 0.75 * float(np.median(changes[2:] - changes[:-2])) if len(changes) > 2 else 0.0
+    return 0.75 * median(changes[2:] - changes[:-2]) if len(changes) > 2 else 0.0
 
 
 def _cycles_of(data: Resampled) -> Iterator[Cycle]:

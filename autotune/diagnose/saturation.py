@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from autotune.core import PERCENT, Bools, Code, Finding, Floats, looks_like_percent
+from autotune.core import PERCENT, Bools, Code, Finding, Floats, looks_like_percent, quantile
 from autotune.diagnose import thresholds
 from autotune.segment import OVERRANGE
 from autotune.signals import hold_lengths
@@ -15,9 +15,11 @@ def at_limit(op: Floats, op_range: tuple[float, float] | None) -> Bools:
     if op_range is not None:
         low, high = op_range
         return (op <= low + _NEAR * (high - low)) | (op >= high - _NEAR * (high - low))
-    held = hold_lengths(op)
     extreme = (op == op.min()) | (op == op.max())
-    usual = np.quantile(held[~extreme], 0.95) if not extreme.all() else np.inf
+    if np.count_nonzero(extreme) <= thresholds.RESTING:
+        return np.zeros(len(op), bool)
+    held = hold_lengths(op)
+    usual = quantile(held[~extreme], 0.95) if not extreme.all() else np.inf
     resting = extreme & (held > thresholds.RESTING * usual)
     if op[0] not in (0, 100):
         # A log often begins at rest, before anything has moved the OP.

@@ -6,7 +6,6 @@ that allows for uneven errors (Wooldridge, 1990), so that a few SP steps or upse
 """
 
 import math
-from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -46,14 +45,15 @@ def score_slips(data: Resampled) -> Slips:
         return Slips()
     bands = _BANDS * np.ptp(data.op)
     rough = _joined(Valves.grid(bands, (0, 0.3, 0.6, 1)), Valves.grid(bands, (0, 0.4), (1,)))
-    jump, play = _best(rough, _scores(data, rough))
+    tests = [_MultiplierTest(data, block) for block in _blocks(data)]
+    jump, play = _best(rough, _scores(data, tests, rough))
     shortfall = float(rough.shortfalls[jump])
     shortfalls = (max(shortfall - 0.12, 0), shortfall, shortfall + 0.12)
     fine = _joined(
         Valves.grid(rough.bands[jump] * _NEARBY, shortfalls, (rough.slides[jump],)),
         Valves.grid(rough.bands[play] * _NEARBY, (1,)),
     )
-    scores = _scores(data, fine)
+    scores = _scores(data, tests, fine)
     jump, play = _best(fine, scores)
     band = fine.bands[jump] * (1 + fine.shortfalls[jump])
     valve = Valves(*(column[jump : jump + 1] for column in fine))
@@ -69,20 +69,22 @@ def stem_advantage(data: Resampled, band: float) -> float:
     valves = Valves.grid(band * _SHARES_OF_A_BAND, (0, 0.3, 0.6, 1), (0, 1))
     valves = valves._replace(bands=valves.bands / (1 + valves.shortfalls))
     inputs = np.vstack([data.op, valves.positions(data.op)]) - data.op.mean()
-    foretold = np.array([_foretold(*each) for each in _time_scales(data, inputs)])
+    foretold = np.array([_foretold(data, block, inputs) for block in _blocks(data)])
     if not len(foretold):
         return math.inf
     free, sticky = foretold[:, 0], foretold[:, 1:].max(axis=1)
     return float((sticky - free).max() / (free.max() + 1e-9))
 
 
-def _foretold(data: Resampled, inputs: Floats) -> Floats:
+def _foretold(data: Resampled, block: int, inputs: Floats) -> Floats:
     """For each input, the likelihood-ratio statistic of adding its past to the PV's own."""
+    data = data.averaged(block)
     pv = (data.pv - data.pv.mean()) / (np.ptp(data.pv) or 1)
     target = pv[_LAG_EDGES[-1] :]
     own = orth(np.vstack([_past(pv), np.ones(len(target))]).T)
     missed = target - own @ (target @ own)
-    left = missed - _gained(_past(inputs / (np.ptp(data.op) or 1)), own, missed)
+    totals = _totals(inputs)[:, inputs.shape[1] % block :: block] / (block * (np.ptp(data.op) or 1))
+    left = missed - _gained(_spans(totals, len(_LAG_EDGES) - 1), own, missed)
     return np.asarray(len(target) * np.log((missed @ missed + 1e-30) / ((left**2).sum(1) + 1e-30)))
 
 
@@ -96,18 +98,15 @@ def _best(valves: Valves, scores: Floats) -> tuple[int, int]:
     return int(np.argmax(scores * jumps)), int(np.argmax(scores * ~jumps))
 
 
-def _scores(data: Resampled, valves: Valves) -> Floats:
-    lost = valves.positions(data.op) - data.op
-    scores = [_multiplier_test(*each) for each in _time_scales(data, lost)]
-    return np.asarray(np.max([np.zeros(len(lost)), *scores], axis=0))
+def _scores(data: Resampled, tests: list["_MultiplierTest"], valves: Valves) -> Floats:
+    lost = _totals(valves.positions(data.op) - data.op)
+    return np.asarray(np.max([np.zeros(len(lost)), *(test.scores(lost) for test in tests)], axis=0))
 
 
-def _time_scales(data: Resampled, rows: Floats) -> Iterator[tuple[Resampled, Floats]]:
-    """Both as means over blocks that double."""
-    for block in (2 ** np.arange(6)).tolist():
-        if _FEWEST_POINTS <= len(data) // block <= _MOST_POINTS:
-            means = rows[:, len(data) % block :].reshape(len(rows), -1, block).mean(axis=2)
-            yield data.averaged(block), means
+def _blocks(data: Resampled) -> list[int]:
+    """The time scales, as the samples in one mean."""
+    doubling = (2 ** np.arange(6)).tolist()
+    return [block for block in doubling if _FEWEST_POINTS <= len(data) // block <= _MOST_POINTS]
 
 
 def _linear_basis(data: Resampled) -> Floats:
@@ -123,36 +122,56 @@ def _linear_basis(data: Resampled) -> Floats:
     rows += [_past(op**power, _STEM_SPANS) for power in (2, 3)]
     eras = np.arange(first, len(op)) * max(len(op) // _POINTS_IN_AN_ERA, 1) // len(op)
     for era in np.unique(eras):
-        rows += [_past(op, _STEM_SPANS) * (eras == era), 1.0 * (eras == era)]
+        rows += [rows[1][:_STEM_SPANS] * (eras == era), 1.0 * (eras == era)]
     return np.asarray(orth(np.vstack(rows).T))
 
 
-def _multiplier_test(data: Resampled, lost: Floats) -> Floats:
-    linear = _linear_basis(data)
-    target = (data.pv[_LAG_EDGES[-1] :] - data.pv.mean()) / (np.ptp(data.pv) or 1)
-    missed = target - linear @ (target @ linear)
-    gained = _gained(_past(lost / (np.ptp(data.op) or 1), _STEM_SPANS), linear, missed) * missed
-    explained = gained.sum(axis=1)
-    # Allowing for uneven errors may only lower the score.
-    spread = np.maximum((gained**2).sum(axis=1), explained * np.mean(missed**2))
-    return np.asarray(explained**2 / (spread + 1e-30))
+class _MultiplierTest:
+    """At one time scale."""
+
+    def __init__(self, data: Resampled, block: int) -> None:
+        self._edges, data = slice(len(data) % block, None, block), data.averaged(block)
+        self._linear, self._scale = _linear_basis(data), block * (np.ptp(data.op) or 1)
+        target = (data.pv[_LAG_EDGES[-1] :] - data.pv.mean()) / (np.ptp(data.pv) or 1)
+        self._missed = target - self._linear @ (target @ self._linear)
+
+    def scores(self, lost: Floats) -> Floats:
+        """`lost` has, for each valve, the running total of its stem's distance from the OP."""
+        spans = _spans(np.ascontiguousarray(lost[:, self._edges]) / self._scale, _STEM_SPANS)
+        gained = _gained(spans, self._linear, self._missed) * self._missed
+        explained = gained.sum(axis=1)
+        # Allowing for uneven errors may only lower the score.
+        spread = np.maximum((gained**2).sum(axis=1), explained * np.mean(self._missed**2))
+        return np.asarray(explained**2 / (spread + 1e-30))
 
 
 def _gained(spans: Floats, known: Floats, missed: Floats) -> Floats:
     """For each valve, the part of `missed` that its spans explain beyond the known columns."""
-    flat = spans.reshape(-1, len(missed))
-    flat -= (flat @ known) @ known.T
-    products = spans @ spans.transpose(0, 2, 1) + 1e-9 * np.eye(spans.shape[1])
-    weights = np.linalg.solve(products, (spans @ missed)[..., None])
-    return np.asarray((weights.transpose(0, 2, 1) @ spans)[:, 0])
+    shared = (spans.reshape(-1, len(missed)) @ known).reshape(*spans.shape[:2], -1)
+    whole = spans @ spans.transpose(0, 2, 1)
+    products = whole - shared @ shared.transpose(0, 2, 1)
+    # Of a stem that never moves, only the rounding of that difference is left.
+    ridge = (1e-9 + 1e-13 * whole) * np.eye(spans.shape[1])
+    weights = np.linalg.solve(products + ridge, (spans @ missed)[..., None]).transpose(0, 2, 1)
+    return np.asarray((weights @ spans)[:, 0] - (weights @ shared)[:, 0] @ known.T)
 
 
 def _past(values: Floats, spans: int = len(_LAG_EDGES) - 1) -> Floats:
     """Before each sample but the first few, the sum of the values over each span of lags."""
-    total, first, stop = np.cumsum(values, axis=-1), _LAG_EDGES[-1], values.shape[-1]
-    total = np.concatenate([np.zeros_like(total[..., :1]), total], axis=-1)
-    sums = [
-        total[..., first - near : stop - near] - total[..., first - far : stop - far]
-        for near, far in pairwise(_LAG_EDGES[: spans + 1])
-    ]
-    return np.ascontiguousarray(np.stack(sums, axis=-2))
+    return _spans(_totals(values), spans)
+
+
+def _totals(values: Floats) -> Floats:
+    """Running, and from 0."""
+    totals = np.zeros_like(values, shape=(*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=totals[..., 1:])
+    return totals
+
+
+def _spans(totals: Floats, count: int) -> Floats:
+    first, stop = _LAG_EDGES[-1], totals.shape[-1] - 1
+    sums = np.empty((*totals.shape[:-1], count, stop - first))
+    for span, lags in enumerate(pairwise(_LAG_EDGES[: count + 1])):
+        newer, older = (totals[..., first - lag : stop - lag] for lag in lags)
+        np.subtract(newer, older, out=sums[..., span, :])
+    return sums

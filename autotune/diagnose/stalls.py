@@ -1,11 +1,12 @@
 """Stalls: the OP travels steadily while the PV stays off the SP, and then the PV jumps."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from autotune.core import Floats
+from autotune.core import Floats, Indices
 from autotune.diagnose import thresholds
 from autotune.signals import Resampled, robust_std
 
@@ -66,35 +67,47 @@ def _stalls(data: Resampled) -> Iterator[Stall]:
     noise += 1e-3 * pv_range
     # Running sums give each window's figures at once, and few windows need a closer look.
     level = pv - pv.mean()
-    sums = np.cumsum(np.pad([error, level, level**2], ((0, 0), (1, 0))), axis=1)
+    sums = np.cumsum(np.hstack([np.zeros((3, 1)), [error, level, level**2]]), axis=1)
     path = np.append(0, np.cumsum(np.abs(np.diff(op))))
-    for length in np.unique(np.geomspace(5, 0.7 * len(data), 14).astype(int)).tolist():
-        travel = op[length:] - op[:-length]
-        mean_error, mean, square = (sums[:, length + 1 :] - sums[:, : -length - 1]) / (length + 1)
-        share, offset = np.abs(travel) / op_range, np.abs(mean_error)
-        unrest = np.sqrt(np.maximum(square - mean**2, noise**2))
-        overdone = share * pv_range / np.maximum(offset, noise)
+    firsts, lasts = _windows(len(data))
+    travel = op[lasts] - op[firsts]
+    one_way = np.abs(travel) > thresholds.ONE_WAY * (path[lasts] - path[firsts])
+    steady = one_way & (np.abs(travel) / op_range > thresholds.STALL_TRAVEL)
+    firsts, lasts, travel = firsts[steady], lasts[steady], travel[steady]
+    mean_error, mean, square = (sums[:, lasts + 1] - sums[:, firsts]) / (lasts - firsts + 1)
+    share, offset = np.abs(travel) / op_range, np.abs(mean_error)
+    unrest = np.sqrt(np.maximum(square - mean**2, noise**2))
+    overdone = share * pv_range / np.maximum(offset, noise)
+    suspect = (overdone > thresholds.OVERDONE) & (offset > thresholds.OFF_THE_SP * unrest)
+
+    @cache
+    def jump(samples: int) -> float:
+        return float(np.abs(pv[samples:] - pv[:-samples]).max())
+
+    for at in np.flatnonzero(suspect).tolist():
+        first, last = int(firsts[at]), int(lasts[at])
         # The PV rests at the crest of any wave too, but there it never moves much faster.
-        quick = max(length // 5, 1)
-        clarity = share * np.abs(pv[quick:] - pv[:-quick]).max() / unrest
-        flat = unrest < thresholds.FLAT * noise
-        stalled = (
-            (np.abs(travel) > thresholds.ONE_WAY * (path[length:] - path[:-length]))
-            & (overdone > thresholds.OVERDONE)
-            & (share > thresholds.STALL_TRAVEL)
-            & (offset > thresholds.OFF_THE_SP * unrest)
-            & (clarity > np.where(flat, thresholds.CLEAR_STALL, thresholds.GLARING_STALL))
-        )
-        plain = flat & (clarity > thresholds.PLAIN_STALL) & (overdone > 2 * thresholds.OVERDONE)
-        for at in np.flatnonzero(stalled).tolist():
-            if own_jumps or _is_straight(op[at : at + length + 1]):
-                yield Stall(
-                    start=data.start + at * data.step,
-                    end=data.start + (at + length) * data.step,
-                    travel=float(travel[at]),
-                    clarity=float(clarity[at]),
-                    plain=bool(plain[at] and share[at] > thresholds.PLAIN_TRAVEL),
-                )
+        clarity = float(share[at] * jump(max((last - first) // 5, 1)) / unrest[at])
+        flat = unrest[at] < thresholds.FLAT * noise
+        clear = clarity > (thresholds.CLEAR_STALL if flat else thresholds.GLARING_STALL)
+        if clear and (own_jumps or _is_straight(op[first : last + 1])):
+            plain = flat and clarity > thresholds.PLAIN_STALL
+            large = overdone[at] > 2 * thresholds.OVERDONE and share[at] > thresholds.PLAIN_TRAVEL
+            yield Stall(
+                start=data.start + first * data.step,
+                end=data.start + last * data.step,
+                travel=float(travel[at]),
+                clarity=clarity,
+                plain=bool(plain and large),
+            )
+
+
+@cache
+def _windows(points: int) -> tuple[Indices, Indices]:
+    """The first and the last point of each."""
+    lengths = np.unique(np.geomspace(5, 0.7 * points, 14).astype(int))
+    firsts = np.concatenate([np.arange(points - length) for length in lengths])
+    return firsts, firsts + np.repeat(lengths, points - lengths)
 
 
 def _is_straight(op: Floats) -> bool:

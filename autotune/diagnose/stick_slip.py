@@ -32,11 +32,16 @@ class Valves(NamedTuple):
     def positions(self, op: Floats) -> Floats:
         """A row for each valve's stem."""
         stem, short = op[0] + self.starts * self.bands, self.shortfalls * self.bands
-        moving_band, band = np.where(self.slides, short, self.bands), self.bands
-        stems = np.empty((len(op), len(band)))
-        for sample, target in enumerate(op.tolist()):
-            pull = target - stem
-            free = np.abs(pull) > band
-            stems[sample] = stem = np.where(free, target - np.copysign(short, pull), stem)
-            band = np.where(free, moving_band, self.bands)
+        moving_band, band = np.where(self.slides, short, self.bands), self.bands.copy()
+        # A call costs more than its arithmetic, and least on whole arrays and in place.
+        stems = np.repeat(op[:, None], len(band), axis=1)
+        pull, distance, free = np.empty(len(band)), np.empty(len(band)), np.empty(len(band), bool)
+        any_slides = self.slides.any()
+        for row in stems:
+            np.greater(np.abs(np.subtract(row, stem, pull), distance), band, free)
+            np.putmask(stem, free, np.subtract(row, np.copysign(short, pull, pull), pull))
+            row[...] = stem
+            if any_slides:
+                band[...] = self.bands
+                np.putmask(band, free, moving_band)
         return stems.T

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from autotune.core import Bools, Code, Log, Mode
+from autotune.core import Bools, Code, Log, Mode, quantile
 from autotune.signals import hold_lengths, runs
 
 _FROZEN_SAMPLES = 15
@@ -71,7 +71,7 @@ def _shut_down(log: Log) -> Bools:
     running = np.abs(log.pv[~closed & np.isfinite(log.pv)])
     if not len(running):
         return down
-    empty = np.abs(log.pv) < 0.05 * np.quantile(running, 0.25)
+    empty = np.abs(log.pv) < 0.05 * quantile(running, 0.25)
     for first, stop in runs(closed):
         if first > 0 and empty[first:stop].sum() >= _SHUTDOWN_SAMPLES:
             down[first:stop] = True

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from autotune.core import Floats, Indices
+from autotune.core import Floats, Indices, quantile
 from autotune.signals import Resampled, robust_std
 
 _PAST = 4
@@ -21,7 +21,7 @@ def feedback_share(follower: Floats, leader: Floats) -> float:
     if len(target) < 8 * _PAST:
         return 0.0
     # A few steps of the SP or the operator must not drown the controller's steady work.
-    inliers = np.abs(target) <= np.quantile(np.abs(target), 0.98)
+    inliers = np.abs(target) <= quantile(np.abs(target), 0.98)
     target, own, other = target[inliers], own[inliers], other[inliers]
     alone = np.sum(_unexplained(target, own) ** 2)
     joint = np.sum(_unexplained(target, np.hstack([own, other])) ** 2)
@@ -64,7 +64,7 @@ def kicks(data: Resampled) -> Indices:
     target, _, other = _regressors(data.op, data.pv)
     # A PI's change follows from the PV's; its slow integral part cancels between neighbours.
     other = np.column_stack([other[:, -2:], np.ones(len(other))])
-    inliers = np.abs(target) <= np.quantile(np.abs(target), 0.98)
+    inliers = np.abs(target) <= quantile(np.abs(target), 0.98)
     left = target - other @ np.linalg.lstsq(other[inliers], target[inliers])[0]
     jumps = np.diff(left, prepend=left[0])
     size = np.minimum(np.abs(jumps), np.abs(np.append(jumps[1:], np.inf)))

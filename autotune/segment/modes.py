@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from autotune.core import Bools, Floats, Log, Mode
+from autotune.core import Bools, Floats, Log, Mode, median, quantile
 from autotune.segment import thresholds
 from autotune.segment.feedback import feedback_share, follows_late, kicks
 from autotune.signals import Resampled, Run, hold_lengths, resample, runs
@@ -49,7 +49,7 @@ def _has_controller(data: Resampled) -> bool:
     follows = feedback_share(data.op, data.pv) > thresholds.FEEDBACK_SHARE
     if bursts <= thresholds.MOST_MANUAL_MOVES and held > 0.7:
         return follows or _pursues_setpoint(data, len(moves))
-    if np.median(np.abs(changes[moves])) > 0.1 * np.ptp(data.op) and held > 0.3:
+    if median(np.abs(changes[moves])) > 0.1 * np.ptp(data.op) and held > 0.3:
         return _pursues_setpoint(data, len(moves))
     if follows or data.sp is None:
         return follows
@@ -96,7 +96,7 @@ def _manual_spells(log: Log, run: Run) -> Bools:
         return manual
     held = hold_lengths(op)
     each = held[np.append(True, op[1:] != op[:-1])]
-    resting = held > max(_SHORTEST_HOLD, 8 * np.quantile(each, 0.9))
+    resting = held > max(_SHORTEST_HOLD, 8 * quantile(each, 0.9))
     error = None if log.sp is None else np.abs(log.sp[rows] - log.pv[rows])
     for first, stop in runs(resting):
         levels = op[first:stop]
@@ -125,4 +125,4 @@ def _exceeds(ignored: Floats, acted_on: Floats) -> bool:
     ignored, acted_on = (each[np.isfinite(each)] for each in (ignored, acted_on))
     if not len(ignored) or not len(acted_on):
         return True
-    return bool(np.quantile(ignored, 0.9) > 1.2 * np.median(acted_on))
+    return bool(quantile(ignored, 0.9) > 1.2 * median(acted_on))

@@ -10,13 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import lfilter
 
-from autotune.core import Code, Excitation, Floats, Indices, Log
+from autotune.core import Code, Excitation, Floats, Indices, Log, median, quantile
 from autotune.segment.feedback import control_share, feedback_share, follows_late, kicks
 from autotune.segment.modes import is_on_off
 from autotune.segment.segments import FEWEST_IN_AUTOMATIC, FEWEST_SAMPLES, Rejected, Segment
-from autotune.signals import Resampled, Run, correlation_time, resample, robust_std
+from autotune.signals import Resampled, Run, correlation_time, filtered, resample, robust_std
 
 # In response times: how long the PV takes to cover most of a step.
 _BEFORE, _AFTER, _APART = 2.0, 9.0, 3.5
@@ -85,7 +84,7 @@ def inferred_setpoint(log: Log, automatic: list[Run]) -> Floats | None:
         data = resample(log, run)
         edges = [] if is_on_off(data.op) else _level_changes(data, kicks(data))
         for first, stop in zip([0, *edges], [*edges, len(data)], strict=True):
-            level = np.median(data.pv[(first + stop) // 2 : stop])
+            level = median(data.pv[(first + stop) // 2 : stop])
             sp[max(_row(log, data, first), run[0]) : run[1]] = level
         from_rest = run[0] == 0 and log.op_before is not None
         stepped |= bool(edges) or (from_rest and starts_far_off(data.pv))
@@ -95,7 +94,7 @@ def inferred_setpoint(log: Log, automatic: list[Run]) -> Floats | None:
 def starts_far_off(pv: Floats) -> bool:
     """From the level at which it is then held."""
     later = pv[len(pv) // 2 :]
-    return bool(abs(np.median(pv[:3]) - np.median(later)) > 10 * robust_std(later) > 0)
+    return bool(abs(median(pv[:3]) - median(later)) > 10 * robust_std(later) > 0)
 
 
 def _level_changes(data: Resampled, kicked: Indices) -> list[int]:
@@ -105,14 +104,13 @@ def _level_changes(data: Resampled, kicked: Indices) -> list[int]:
     return [
         edge
         for edge, before, after in zip(edges, tails, tails[1:], strict=False)
-        if abs(np.median(after) - np.median(before))
-        > 4 * max(robust_std(before), robust_std(after))
+        if abs(median(after) - median(before)) > 4 * max(robust_std(before), robust_std(after))
     ]
 
 
 def _is_foreign(data: Resampled, sp: Floats, stored_pv: Floats) -> bool:
     """The SP moves, but this PV neither follows it nor moves the OP."""
-    if np.ptp(sp) == 0 or np.quantile(np.abs(sp - data.pv), 0.5) < _FOLLOWS * np.ptp(sp):
+    if np.ptp(sp) == 0 or quantile(np.abs(sp - data.pv), 0.5) < _FOLLOWS * np.ptp(sp):
         return False
     # No finer than the PV was stored: its straight pieces obey no controller.
     points = np.clip(np.isfinite(stored_pv).sum(), *_COARSE_POINTS)
@@ -146,7 +144,7 @@ def _moves(pv: Floats, sp: Floats, *, from_rest: bool) -> list[_Move]:
 
 
 def _response_time(pv: Floats, first: int, size: float) -> int:
-    level = np.median(pv[max(first - 5, 0) : first + 1])
+    level = median(pv[max(first - 5, 0) : first + 1])
     after = uniform_filter1d(pv[first : first + _SLOWEST_RESPONSE], 3, mode="nearest")
     reached = (after - level) * size > 0.6 * size**2
     return int(np.argmax(reached) + 1 if reached.any() else len(after))
@@ -246,7 +244,7 @@ def _sufficient_excitation(sp: Floats, pv: Floats) -> bool:
     An SP that the loop follows with ease shows the plant's gain, and nothing of its lags.
     """
     poles = np.exp(-1 / np.geomspace(0.5, max(len(sp) / 30, 1), 7))
-    recent = np.column_stack([lfilter([1], [1, -p], np.diff(sp, prepend=sp[0])) for p in poles])
+    recent = np.column_stack([filtered([1], [1, -p], np.diff(sp, prepend=sp[0])) for p in poles])
     recent, error = recent - recent.mean(axis=0), sp - pv - np.mean(sp - pv)
     explained = recent @ np.linalg.lstsq(recent, error, rcond=1e-9)[0]
     often = len(sp) > _FEWEST_INDEPENDENT * correlation_time(explained)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from autotune.core import Code, Finding, Floats, Log
+from autotune.core import Code, Finding, Floats, Log, quantile
 from autotune.segment import thresholds
 from autotune.signals import longest, resample, runs
 
@@ -49,6 +49,6 @@ def _lag(op: Floats, pv: Floats) -> int:
 
 def _tamed(values: Floats) -> Floats:
     """Of unit size, and clipped so that a few steps do not drown the noise."""
-    limit = np.quantile(np.abs(values), 0.95)
+    limit = quantile(np.abs(values), 0.95)
     clipped = np.clip(values, -limit, limit)
     return np.asarray(clipped / (np.linalg.norm(clipped) or 1))

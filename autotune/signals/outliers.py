@@ -4,9 +4,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
-from autotune.core import Bools, Floats, Indices, Log, Storage
+from autotune.core import Bools, Floats, Indices, Log, Storage, median
 from autotune.signals.quantisation import coarse_step
 from autotune.signals.resampling import resample
 
@@ -41,16 +42,30 @@ def _spikes(pv: Floats) -> Bools:
     changes = np.abs(np.diff(pv))
     if len(pv) < 3 * _NEIGHBOURS or not changes.any():
         return np.zeros(len(pv), bool)
-    distance = np.abs(pv - median_filter(pv, _NEIGHBOURS, mode="mirror"))
     # The PV's usual change from sample to sample is large on a ramp, and under quick OP moves.
     moving = changes[changes > 0]
-    usual = np.median(moving) if len(moving) > _NEIGHBOURS else 0.0
+    usual = median(moving) if len(moving) > _NEIGHBOURS else 0.0
     if step := coarse_step(pv):
         # Such a sensor mostly keeps its reading, and its noise is a uniform error of one step.
         usual = step / math.sqrt(6)
-    nearby = median_filter(np.append(changes, changes[-1]), 2 * _NEIGHBOURS + 1, mode="mirror")
-    least = _SPIKE_DEVIATIONS * np.maximum(usual, nearby)
-    return np.asarray((distance > least) | _drop_outs(np.diff(pv), least[:-1]))
+    # A sample that is far from most of its neighbours is far from one of the nearest four.
+    far = np.zeros(len(pv), bool)
+    for apart, distances in enumerate((changes, np.abs(pv[2:] - pv[:-2])), 1):
+        jumps = distances > _SPIKE_DEVIATIONS * usual
+        far[apart:] |= jumps
+        far[:-apart] |= jumps
+    rows, least = np.flatnonzero(far), np.full(len(pv), np.inf)
+    nearby = _medians_around(np.append(changes, changes[-1]), rows, _NEIGHBOURS)
+    least[rows] = _SPIKE_DEVIATIONS * np.maximum(usual, nearby)
+    far[rows] = np.abs(pv[rows] - _medians_around(pv, rows, _NEIGHBOURS // 2)) > least[rows]
+    return np.asarray(far | _drop_outs(np.diff(pv), least[:-1]))
+
+
+def _medians_around(values: Floats, rows: Indices, reach: int) -> Floats:
+    """Beyond their ends the values are mirrored."""
+    windows = sliding_window_view(np.pad(values, reach, "reflect"), 2 * reach + 1)[rows]
+    windows.sort()
+    return np.asarray(windows[:, reach])
 
 
 def _drop_outs(changes: Floats, least: Floats) -> Bools:

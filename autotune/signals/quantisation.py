@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from autotune.core import Floats
+from autotune.core import Floats, median
 
 _MOST_STEPS = 40
 _LEAST_REPEATS = 0.6
@@ -12,10 +12,9 @@ _HOLD_WEIGHT = 0.03
 def coarse_step(readings: Floats) -> float | None:
     """The sensor's step, where the signal spans few of them and mostly keeps its reading."""
     changes = np.abs(np.diff(readings))
-    moved = changes[changes > 0]
-    if len(moved) < 4 or len(moved) > (1 - _LEAST_REPEATS) * len(changes):
+    if not 4 <= np.count_nonzero(changes > 0) <= (1 - _LEAST_REPEATS) * len(changes):
         return None
-    step = float(np.median(moved))
+    step = median(changes[changes > 0])
     steps = (readings - readings[0]) / step
     on_the_scale = np.mean(np.abs(steps - np.round(steps)) < 0.1) > 0.95
     return step if on_the_scale and np.ptp(steps) <= _MOST_STEPS else None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from autotune.core import Floats, Log
+from autotune.core import Floats, Indices, Log
 from autotune.signals.runs import Run
 
 _MOST_SAMPLES = 700_000
@@ -28,30 +28,37 @@ class Resampled:
 
     def averaged(self, block: int) -> "Resampled":
         """In blocks of samples, keeping the newest."""
+        if block == 1:
+            return self
         kept = self[len(self) % block :]
 
         def mean(values: Floats) -> Floats:
-            return np.asarray(values.reshape(-1, block).mean(axis=1))
+            return np.asarray(np.einsum("ij->i", values.reshape(-1, block)) / block)
 
         sp = None if kept.sp is None else mean(kept.sp)
         return Resampled(kept.start, self.step * block, mean(kept.pv), mean(kept.op), sp)
 
 
 def resample(log: Log, run: Run) -> Resampled:
-    """The PV's values joined by lines, and the OP and SP held, at the log's sample time."""
+    """The PV's values joined by lines, and the OP and SP held, at the log's sample time.
+
+    The arrays may be the log's own.
+    """
     rows = slice(*run)
     time, pv = log.time[rows], log.pv[rows]
     samples = round((time[-1] - time[0]) / log.dt) + 1
     step = log.dt * -(-samples // _MOST_SAMPLES)
     grid = time[0] + step * np.arange(round((time[-1] - time[0]) / step) + 1)
+    held: Indices | slice
     if len(grid) == len(time) and np.abs(grid - time).max() < step / 2:
-        grid, held = time, np.arange(len(time))
+        grid, held = time, slice(None)
     else:
         held = np.searchsorted(time, grid + 0.25 * log.dt, side="right") - 1
     measured = np.isfinite(pv)
-    joined = np.interp(grid, time[measured], pv[measured]) if measured.any() else 0 * grid
+    if grid is not time or not measured.all():
+        pv = np.interp(grid, time[measured], pv[measured]) if measured.any() else 0 * grid
     sp = None if log.sp is None or np.isnan(log.sp[rows]).any() else log.sp[rows][held]
-    return Resampled(float(time[0]), step, joined, log.op[rows][held], sp)
+    return Resampled(float(time[0]), step, pv, log.op[rows][held], sp)
 
 
 def between(log: Log, start: float, end: float) -> Resampled:

@@ -18,8 +18,8 @@ def runs(wanted: Bools, cuts: Bools | None = None) -> list[Run]:
 
 def hold_lengths(values: Floats) -> Floats:
     """For each entry, the length of the run of equal values that it lies in."""
-    run = np.cumsum(np.append(False, values[1:] != values[:-1]))
-    return np.asarray(np.bincount(run)[run], float)
+    lengths = np.diff(np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]])))
+    return np.repeat(lengths.astype(float), lengths)
 
 
 def longest(log: Log, found: list[Run], most: int) -> list[Run]:

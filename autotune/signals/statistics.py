@@ -5,16 +5,14 @@ import math
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
-from autotune.core import Floats
+from autotune.core import Floats, median
 
 _MAD_TO_STD = 1.4826
 
 
 def robust_std(values: Floats) -> float:
     """A standard deviation that outliers do not inflate: the scaled median absolute deviation."""
-    return (
-        _MAD_TO_STD * float(np.median(np.abs(values - np.median(values)))) if len(values) else 0.0
-    )
+    return _MAD_TO_STD * median(np.abs(values - median(values))) if len(values) else 0.0
 
 
 def autocovariance(values: Floats) -> Floats:
@@ -45,6 +43,6 @@ def noise_level(pv: Floats, missed: Floats) -> float:
         moving = np.abs(changes[np.diff(pv)[: len(changes)] != 0])
         if not len(moving):
             return 0.0
-        usual = _MAD_TO_STD * np.median(moving)
+        usual = _MAD_TO_STD * median(moving)
         estimates.append(np.mean(np.minimum(changes**2, (3 * usual) ** 2)) / variances)
     return math.sqrt(min(estimates))

@@ -16,7 +16,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter, oaconvolve
 
 from autotune.core import (
     PERCENT,
@@ -34,7 +33,7 @@ from autotune.core import (
 )
 from autotune.diagnose import at_limit, excursion
 from autotune.evaluate import is_stable, ultimate_period
-from autotune.signals import Resampled, resample, runs
+from autotune.signals import Resampled, convolved, filtered, resample, runs
 
 _DAY = 86_400.0
 _SHORTEST_RUN, _SHORTEST_HISTORY, _LONG_AT_LIMIT = 3, 10, 10
@@ -64,7 +63,7 @@ class _Filter:
         """The response from rest, to a signal that keeps its last value."""
         lead = len(self.kernel) // _LEAD
         padded = np.pad(signal, (0, lead), "edge")
-        return np.asarray(oaconvolve(padded, self.kernel[: len(padded)])[lead : len(padded)])
+        return convolved(padded, self.kernel[: len(padded)])[lead : len(padded)]
 
     @property
     def causal(self) -> Floats:
@@ -257,7 +256,7 @@ def _moves(gains: PID, part: _Part, weight: float) -> Floats:
         # The difference over a sample lags by half of one, as the controller's own does.
         lag = max(terms.lag - step / 2, 0) if gains.algorithm.scan else terms.lag
         pole, seen = lag / (lag + step), terms.sp_d * sp_moves - terms.d * pv_moves
-        moves += lfilter([1 - pole, pole - 1], [1, -pole], seen) / step
+        moves += filtered([1 - pole, pole - 1], [1, -pole], seen) / step
     return np.asarray(gains.kp * moves)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from autotune.core import Bools, Log, Storage
+from autotune.core import Bools, Log, Storage, quantile
 from autotune.diagnose.condition import thresholds
 
 _FEWEST_SAMPLES = 30
@@ -38,7 +38,7 @@ def frozen_rows(log: Log, op_span: float) -> Bools:
     holds = log.time[stops - 1] - log.time[firsts] + log.dt
     if 1 < len(holds) < _FEWEST_SAMPLES:
         return frozen
-    usual = np.quantile(holds, 0.95) if len(holds) > 1 else log.dt
+    usual = quantile(holds, 0.95) if len(holds) > 1 else log.dt
     long = (holds > thresholds.SILENCE * usual) & (holds > thresholds.FAULTY * log.time[-1])
     steps = np.diff(log.pv[firsts])
     noisy = usual <= 2 * log.dt and np.count_nonzero(steps[1:] * steps[:-1] < 0) > len(steps) / 4

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from autotune.core import PERCENT, Bools, Code, Floats, Log, Storage
+from autotune.core import PERCENT, Bools, Code, Floats, Log, Storage, median, quantile
 from autotune.diagnose.condition import states, thresholds
 from autotune.diagnose.condition.instrument import bad_rows, frozen_rows
 from autotune.diagnose.saturation import known_range, op_size
@@ -144,15 +144,15 @@ def operation(
 
 def _size(pv: Floats, sp: Floats | None, sound: Bools) -> float:
     pv = pv[sound] if sound.any() else pv
-    wanted = 0.0 if sp is None else np.nanmedian(np.abs(sp))
-    return float(max(np.median(np.abs(pv)), wanted, np.std(pv))) or 1.0
+    wanted = 0.0 if sp is None else median(np.abs(sp[~np.isnan(sp)]))
+    return max(median(np.abs(pv)), wanted, float(np.std(pv))) or 1.0
 
 
 def _dwell(log: Log) -> Floats:
     spacing = np.append(np.diff(log.time), log.dt)
     stored = {log.storage.get("pv"), log.storage.get("op")}
     steady = Storage.LINEAR not in stored and np.mean(spacing < 2.5 * log.dt) > 0.9
-    usual = log.dt if steady else np.quantile(spacing, 0.99)
+    usual = log.dt if steady else quantile(spacing, 0.99)
     return np.where(spacing > thresholds.SILENCE * usual, 0.0, spacing)
 
 

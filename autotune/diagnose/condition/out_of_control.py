@@ -5,7 +5,7 @@ Their harm is the share of the time that they take, and no less than half while 
 
 import numpy as np
 
-from autotune.core import Bools, Code, Illness, Mode, Model
+from autotune.core import Bools, Code, Illness, Mode, Model, median
 from autotune.diagnose.condition import thresholds
 from autotune.diagnose.condition.operation import Operation
 from autotune.diagnose.condition.wording import amount, duration
@@ -101,7 +101,7 @@ def _ignores_its_pv(loop: Operation, rows: Bools) -> bool:
     if loop.sp is not None and moving.sum() > thresholds.MOVES_BY_HAND:
         # A controller with a gap rests only at smaller errors than those that it acts on.
         error = np.nan_to_num(np.abs(loop.sp - loop.pv))
-        if 0 < np.median(error[rows]) < np.median(error[moving]):
+        if 0 < median(error[rows]) < median(error[moving]):
             return False
     strays = [loop.pv - loop.mean(loop.pv, rows), *([] if loop.sp is None else [loop.sp - loop.pv])]
     least = max(thresholds.NEGLIGIBLE * loop.pv_span, (coarse_step(loop.pv) or 0) / 2)

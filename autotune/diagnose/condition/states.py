@@ -6,7 +6,7 @@ The logs here have a PV and an OP in every row.
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.core import Bools, Floats, Log, Mode
+from autotune.core import Bools, Floats, Log, Mode, median
 from autotune.diagnose.condition import thresholds
 from autotune.diagnose.saturation import at_limit
 from autotune.segment import FEEDBACK_SHARE, feedback_share
@@ -19,9 +19,9 @@ def stopped(pv: Floats, sp: Floats | None, shut: Bools) -> Bools:
         return shut
     size = np.abs(pv)
     if shut.all():
-        wanted = 0.0 if sp is None else np.nanmax(np.abs(sp))
-        return shut & bool(np.median(size) <= max(np.std(pv), thresholds.SHUT * wanted))
-    return np.asarray(shut & (size <= thresholds.SHUT * np.median(size[~shut])))
+        wanted = 0.0 if sp is None else float(np.nanmax(np.abs(sp)))
+        return shut & bool(median(size) <= max(float(np.std(pv)), thresholds.SHUT * wanted))
+    return np.asarray(shut & (size <= thresholds.SHUT * median(size[~shut])))
 
 
 def limited(log: Log, op_range: tuple[float, float] | None, pv_span: float) -> Bools:
@@ -36,13 +36,11 @@ def limited(log: Log, op_range: tuple[float, float] | None, pv_span: float) -> B
         if log.sp is None or log.mode is None or not _is_automatic(log.mode).all():
             return found
         return found | (abs(np.nanmean(log.sp - log.pv)) > thresholds.GAP * pv_span)
-    error = np.abs(
-        np.nan_to_num(log.pv - (np.median(log.pv[moving]) if log.sp is None else log.sp))
-    )
+    error = np.abs(np.nan_to_num(log.pv - (median(log.pv[moving]) if log.sp is None else log.sp)))
     resting = at_limit(op, None)
     for extreme in (op.min(), op.max()):
         rows = resting & (op == extreme)
-        if rows.any() and error[rows].mean() > np.median(error[moving]):
+        if rows.any() and error[rows].mean() > median(error[moving]):
             found |= rows
     return found
 

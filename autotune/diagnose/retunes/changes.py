@@ -100,7 +100,10 @@ def joined_automatic(
     with_sp = [part for part in parts if part.sp is not None]
     parts = with_sp or parts
     time = np.concatenate([part.start + even.dt * np.arange(len(part)) for part in parts])
-    pv, op = np.concatenate([[part.pv, part.op] for part in parts], axis=1)
+    pv, op = (
+        np.concatenate([each.pv for each in parts]),
+        np.concatenate([each.op for each in parts]),
+    )
     sp = np.concatenate([part.sp for part in parts if part.sp is not None]) if with_sp else None
     if log.storage.get("op") is Storage.LINEAR:
         known = np.isfinite(log.op)

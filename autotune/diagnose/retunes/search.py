@@ -12,11 +12,20 @@ import numpy as np
 
 from autotune.core import Floats, Indices
 from autotune.diagnose import thresholds
-from autotune.diagnose.controller import EXACT_BRACKET, FEWEST_ROWS, RIDGE, SKEW, coarser
+from autotune.diagnose.controller import (
+    EXACT_BRACKET,
+    FEWEST_ROWS,
+    RIDGE,
+    SKEW,
+    coarser,
+    inverse_correlations,
+)
 
 _MOST_BLOCKS, _SHORTEST_BLOCK = 256, 32
 MOST_SUSPECTS = 16
 _SPLITS = 48
+_NARROW = 50
+"""Columns, up to which one product of all the parts is quicker than one for each."""
 _TERMS = np.array([1, 2, 4])
 """The rows of P, I and D."""
 
@@ -50,13 +59,16 @@ def suspected_changes(table: Floats, widest: float, *, sp_known: bool) -> list[i
     first, stop = edges[windows].T
     # Where small changes are suspected all along, only the larger ones can mean anything.
     for margin in (thresholds.CLEAR_OF, thresholds.CLEAR_OF * thresholds.RETUNE):
-        cuts = [0]
-        for new in np.flatnonzero(sure.any(axis=1)).tolist():
+        cuts, above = [0], np.zeros((len(windows), len(windows)), bool)
+        for least, most in zip(
+            np.where(sure, low, np.nan).T, np.where(sure, high, np.nan).T, strict=True
+        ):
+            above |= least[:, None] > margin * most
+        clear_of_earlier = (above | above.T) & (stop <= first[:, None])
+        for new in np.flatnonzero(clear_of_earlier.any(axis=1)).tolist():
             if first[new] < cuts[-1] or len(cuts) > MOST_SUSPECTS + 1:
                 continue
-            apart = (low[new] > margin * high) | (low > margin * high[new])
-            earlier = (first >= cuts[-1]) & (stop <= first[new])
-            if len(old := np.flatnonzero(earlier & (apart & sure & sure[new]).any(axis=1))):
+            if len(old := np.flatnonzero(clear_of_earlier[new] & (first >= cuts[-1]))):
                 begin = int(first[old].max())
                 cuts.append(begin + locate(table[:, begin : stop[new]]))
         if len(cuts) <= MOST_SUSPECTS + 1:
@@ -110,7 +122,7 @@ def _brackets(table: Floats, edges: Indices, windows: Indices) -> tuple[Floats, 
     before = np.full((2, *low.shape), np.nan)
     for scale, rows in enumerate(_scales(table, FEWEST_ROWS)):
         cuts = np.minimum(edges >> scale, rows.shape[1])
-        counts = np.diff(np.append(0, np.cumsum(rows[0] != 0))[cuts][windows])[:, 0]
+        counts = np.diff(np.flatnonzero(rows[0] != 0).searchsorted(cuts)[windows])[:, 0]
         enough = counts >= FEWEST_ROWS
         sums = _running_products(rows, cuts)
         inverse, norms = _inverse(sums[windows[enough, 1]] - sums[windows[enough, 0]])
@@ -126,23 +138,26 @@ def _brackets(table: Floats, edges: Indices, windows: Indices) -> tuple[Floats, 
 
 
 def _scales(table: Floats, fewest: int) -> Iterator[Floats]:
-    while np.count_nonzero(table[0]) >= fewest:
+    while np.count_nonzero(table[0] != 0) >= fewest:
         yield table
         table = coarser(table)
 
 
 def _running_products(table: Floats, edges: Indices) -> Floats:
     """The rows' sums of products, from the first edge up to each."""
-    parts = (table[:, first:stop] for first, stop in pairwise([edges[0], *edges.tolist()]))
-    return np.cumsum([part @ part.T for part in parts], axis=0)
+    widths = np.diff(edges)
+    if (widest := int(widths.max(initial=0))) > _NARROW:
+        parts = (table[:, first:stop] for first, stop in pairwise(edges.tolist()))
+        products = np.array([part @ part.T for part in parts])
+    else:
+        columns = np.minimum(edges[:-1, None] + np.arange(widest), table.shape[1] - 1)
+        padded = table.T[columns] * (np.arange(widest) < widths[:, None])[..., None]
+        products = padded.transpose(0, 2, 1) @ padded
+    return np.cumsum(np.concatenate([np.zeros((1, len(table), len(table))), products]), axis=0)
 
 
 def _inverse(products: Floats) -> tuple[Floats, Floats]:
-    norms = np.sqrt(np.maximum(np.einsum("kii->ki", products), 0)) + 1e-150
-    correlations = products / (norms[:, :, None] * norms[:, None, :])
-    return np.asarray(
-        np.linalg.inv(correlations + 100 * RIDGE * np.eye(norms.shape[1])), float
-    ), norms
+    return inverse_correlations(products, 100 * RIDGE)
 
 
 def _unexplained(products: Floats) -> Floats:

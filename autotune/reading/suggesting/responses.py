@@ -2,10 +2,10 @@
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.signal import lfilter
 
 from autotune.core import Floats
 from autotune.reading.suggesting.trends import correlation
+from autotune.signals import filtered
 
 _LAGS = 14
 _DELAYS = (0, 0.002, 0.005, 0.01, 0.02, 0.04, 0.07, 0.12)  # of the log's length
@@ -25,7 +25,7 @@ def step_fit(op: Floats, pv: Floats, slowest: float = 5) -> float:
         return 0.0
     answer /= np.linalg.norm(answer)
     poles = np.exp(-1 / np.geomspace(0.3, slowest * count, _LAGS))
-    lagged = np.array([lfilter([1 - pole], [1, -pole], op - op[0]) for pole in poles])
+    lagged = np.array([filtered([1 - pole], [1, -pole], op - op[0]) for pole in poles])
     best = 0.0
     for delay in {1, 2, *(round(share * count) for share in _DELAYS)}:
         models = np.pad(lagged, ((0, 0), (delay, 0)))[:, :count]
