@@ -13,7 +13,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from autotune.core import PID, Bools, Floats
 from autotune.diagnose import thresholds
@@ -187,7 +187,7 @@ def control_law(loop: Loop) -> Law:
             return simple
         at = int(np.argmin([missed(richer(value)) for value in grid.tolist()]))
         low, high = grid[max(at - 1, 0)], grid[min(at + 1, len(grid) - 1)]
-        value = minimize_scalar(
+        value = scipy.optimize.minimize_scalar(
             lambda value: missed(richer(value)),
             bounds=(low, high),
             method="bounded",

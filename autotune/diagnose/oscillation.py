@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.fft import irfft, rfft
-from scipy.ndimage import uniform_filter1d
 
 from autotune.core import Floats, median
 from autotune.diagnose import thresholds
@@ -53,8 +53,10 @@ def amplitude(values: Floats, samples: float) -> float:
     size = max(round(samples), 2)
     count = min(len(values) // size, _NEWEST_CYCLES)
     newest = values[-count * size :]
-    smooth = uniform_filter1d(newest, max(size // 8, 1), mode="nearest")
-    cycles = (smooth - uniform_filter1d(newest, size, mode="reflect")).reshape(count, size)
+    smooth = scipy.ndimage.uniform_filter1d(newest, max(size // 8, 1), mode="nearest")
+    cycles = (smooth - scipy.ndimage.uniform_filter1d(newest, size, mode="reflect")).reshape(
+        count, size
+    )
     return float(np.median(np.ptp(cycles, axis=1)) / 2)
 
 
@@ -64,7 +66,7 @@ def stands_out(error: Floats, samples: float) -> bool:
     The search takes out drift, which can shape broadband noise into a cycle. This takes out none.
     """
     newest = error[-round(_NEWEST_CYCLES * samples) :]
-    newest = uniform_filter1d(newest - np.median(newest), max(round(samples / 8), 1))
+    newest = scipy.ndimage.uniform_filter1d(newest - np.median(newest), max(round(samples / 8), 1))
     # An SP step or an upset must not drown the cycle.
     most = 3 * robust_std(newest) or np.inf
     covariance = autocovariance(np.clip(newest, -most, most))
@@ -91,7 +93,9 @@ def _cycles_of(data: Resampled) -> Iterator[Cycle]:
     error = data.pv if data.sp is None else data.pv - data.sp
     # Slow drift hides the crossings, so ever more of it is taken out.
     for width in (len(error), len(error) // 6, len(error) // 24):
-        cycle = _regular_cycle(error - uniform_filter1d(error, max(width, 1), mode="reflect"))
+        cycle = _regular_cycle(
+            error - scipy.ndimage.uniform_filter1d(error, max(width, 1), mode="reflect")
+        )
         if cycle and cycle.period < 0.7 * width and not _driven(data, cycle.period):
             yield cycle
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from autotune.core import PID, Plant
 from autotune.evaluate.bode_form import action, quadratic
@@ -67,7 +67,7 @@ def ultimate(model: Plant) -> tuple[float, float] | None:
         w = math.exp(log_delay_lag) / model.delay
         return math.atan2(a1 * w, a2 * w**2 - a0) - model.delay * w
 
-    w = math.exp(brentq(spare_phase, -100, math.log(4), xtol=1e-15)) / model.delay
+    w = math.exp(scipy.optimize.brentq(spare_phase, -100, math.log(4), xtol=1e-15)) / model.delay
     return math.hypot(a0 - a2 * w**2, a1 * w) / gain, 2 * math.pi / w
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+import scipy
 
 from autotune.identify import thresholds
 from autotune.identify.data import EstimationData
@@ -21,10 +21,10 @@ def with_upsets(fit: Fit) -> EstimationData | None:
     usual = robust_std(np.concatenate([load, -load]))
     reach = max(round(fit.noise.resolution), 1)
     # Where the OP acts as strongly, the fault may be the model's, and has to count against it.
-    suspect = maximum_filter1d(own, 4 * reach + 1)
-    peak = load == maximum_filter1d(load, 4 * reach + 1)
+    suspect = scipy.ndimage.maximum_filter1d(own, 4 * reach + 1)
+    peak = load == scipy.ndimage.maximum_filter1d(load, 4 * reach + 1)
     jumps = peak & (load > thresholds.SUDDEN * usual) & (load > suspect)
-    upset = maximum_filter1d(jumps, 2 * reach + 1) | data.upset
+    upset = scipy.ndimage.maximum_filter1d(jumps, 2 * reach + 1) | data.upset
     if np.array_equal(upset, data.upset) or upset.mean() > _MOST_UPSET:
         return None
     return replace(data, upset=upset)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy
 
 from autotune.core import Code, Finding, Floats, Log, Mode
 from autotune.segment import thresholds
@@ -97,7 +97,9 @@ def relay_window(time: Floats, op: Floats, dt: float) -> tuple[float, float] | N
         edges = edges[np.append(single, False) | np.append(False, single)]
         number = np.append(0, np.cumsum(np.round(np.diff(edges) / gaps[single].mean())))
         window, first = np.polyfit(number, edges, 1).tolist()
-        duty = median_filter(_window_means(time, state.astype(float), first, window)[1], 5)
+        duty = scipy.ndimage.median_filter(
+            _window_means(time, state.astype(float), first, window)[1], 5
+        )
         # A thermostat's cycle can be steady too, but both of its edges then wander alike.
         slack = max(0.75 * dt, window * min(np.ptp(duty) / 5, 0.05))
         on_the_clock = np.abs(edges - first - window * number) <= slack
@@ -118,7 +120,9 @@ def _duty_cycle(time: Floats, op: Floats, first: float, window: float) -> Floats
     starts, means = _window_means(time, op, first, window)
     # The log shows each switch only to a sample, so a steady duty would seem to flicker.
     quantum = np.ptp(op) * np.median(np.diff(time)) / window
-    means = median_filter(np.round(means / quantum * 4) * quantum / 4, 3, mode="nearest")
+    means = scipy.ndimage.median_filter(
+        np.round(means / quantum * 4) * quantum / 4, 3, mode="nearest"
+    )
     return np.asarray(means[np.maximum(np.searchsorted(starts, time, "right") - 1, 0)])
 
 
@@ -136,7 +140,7 @@ def _without_flicker(log: Log, op: Floats) -> Floats:
     reach = thresholds.STEP_SAMPLES
     if len(op) < 10 * reach or not _is_restless(op):
         return op
-    smooth = median_filter(op, 2 * reach + 1, mode="nearest")
+    smooth = scipy.ndimage.median_filter(op, 2 * reach + 1, mode="nearest")
     stepping = np.pad(np.abs(smooth[reach:] - smooth[:-reach]), (reach // 2, reach - reach // 2))
     levels = runs(stepping <= thresholds.FLICKER * np.ptp(smooth))
     if not 2 <= len(levels) <= thresholds.MOST_MANUAL_MOVES + 1 or sum(

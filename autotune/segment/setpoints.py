@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from autotune.core import Code, Excitation, Floats, Indices, Log, median, quantile
 from autotune.segment.feedback import control_share, feedback_share, follows_late, kicks
@@ -145,7 +145,7 @@ def _moves(pv: Floats, sp: Floats, *, from_rest: bool) -> list[_Move]:
 
 def _response_time(pv: Floats, first: int, size: float) -> int:
     level = median(pv[max(first - 5, 0) : first + 1])
-    after = uniform_filter1d(pv[first : first + _SLOWEST_RESPONSE], 3, mode="nearest")
+    after = scipy.ndimage.uniform_filter1d(pv[first : first + _SLOWEST_RESPONSE], 3, mode="nearest")
     reached = (after - level) * size > 0.6 * size**2
     return int(np.argmax(reached) + 1 if reached.any() else len(after))
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import median_filter
 
 from autotune.core import Bools, Floats, Indices, Log, Storage, median
 from autotune.signals.quantisation import coarse_step
@@ -93,7 +93,7 @@ def _follows_a_pulse(log: Log, rows: Indices, spike: Bools) -> Bools:
     """
     op = np.nan_to_num(log.op[rows])
     pulse = np.abs(
-        op - median_filter(op, 2 * _LONGEST_DROP_OUT + 1, mode="mirror")
+        op - scipy.ndimage.median_filter(op, 2 * _LONGEST_DROP_OUT + 1, mode="mirror")
     ) > 0.25 * np.ptp(op)
     pulse &= ~spike
     if np.count_nonzero(np.diff(op)) > len(op) / 4 and np.mean(pulse) < 0.2:

@@ -9,7 +9,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from autotune.core import PID, Feedforward, Floats, Limits, Model, Plant, TransferFunction
 from autotune.evaluate import LoadStep, factors, peak_sensitivities
@@ -100,7 +100,7 @@ def _least_iae(
     starts.append(np.array([1, *nearest]))
     start = min(starts, key=cost)
     steps = np.diag([-0.1, 0.3, -0.3 if start[2] > least / 2 else 0.3, 0.2 * math.exp(start[2])])
-    best = minimize(
+    best = scipy.optimize.minimize(
         cost,
         start,
         method="Nelder-Mead",

@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from autotune.core import PID, Floats, Limits, Plant
 from autotune.evaluate import Network, peak_sensitivities
@@ -128,7 +128,7 @@ class Group:
             bounds += [(shortest, _REACH)]
         # SciPy takes a vector of constraints here, but its type stubs allow only one.
         limits: Any = {"type": "ineq", "fun": lambda logs: at(tuple(logs))[1] - _SPARE}
-        found = minimize(
+        found = scipy.optimize.minimize(
             cost,
             np.zeros(len(bounds)),
             method="SLSQP",

@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+import scipy
 
 from autotune.core import Floats, Log, LoggedUpset, Model
 from autotune.evaluate import Tank, as_tank
@@ -75,7 +75,9 @@ def _largest_changes(totals: Floats, step: float, window: int) -> Floats:
     # A second, shorter mean keeps the sensor's noise out of the first one's two ends.
     means = _rate(np.cumsum(_rate(totals, window), axis=1), max(window // 2, 1)) / step
     reach = min(_ONE_UPSET * window, 2 * means.shape[1])
-    ranges = maximum_filter1d(means, reach) - minimum_filter1d(means, reach)
+    ranges = scipy.ndimage.maximum_filter1d(means, reach) - scipy.ndimage.minimum_filter1d(
+        means, reach
+    )
     return np.asarray(ranges.max(axis=1))
 
 

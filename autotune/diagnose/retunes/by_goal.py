@@ -1,7 +1,7 @@
 """The verdict on a retune whose aim was not the least error after a load."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+import scipy
 
 from autotune.core import PID, Floats, Verdict
 
@@ -16,8 +16,8 @@ def excursion(error: Floats, sp: Floats, step: float, gains: PID) -> float:
     """The furthest that the PV strays. On its way from one SP to the next it does not stray."""
     recent = min(round(_SETTLING * gains.ti / step), len(sp)) if gains.ti else len(sp)
     size, behind, pv = 2 * (recent // 2) + 1, recent // 2, sp - error
-    highest = maximum_filter1d(sp, size, mode="nearest", origin=behind)
-    lowest = minimum_filter1d(sp, size, mode="nearest", origin=behind)
+    highest = scipy.ndimage.maximum_filter1d(sp, size, mode="nearest", origin=behind)
+    lowest = scipy.ndimage.minimum_filter1d(sp, size, mode="nearest", origin=behind)
     return max(float(np.maximum(pv - highest, lowest - pv).max(initial=0)), 0.0)
 
 

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
+import scipy
 from scipy.fft import ifft, irfft, next_fast_len, rfft
-from scipy.signal import detrend
 
 from autotune.core import Floats
 from autotune.plantwide.oscillations import thresholds
@@ -99,6 +99,6 @@ def keep_step(one: Signal, other: Signal, band: slice, by_chance: float) -> bool
     phase = np.unwrap(np.angle(first)).reshape(_PARTS, -1).mean(axis=1) / (2 * np.pi)
     # Over a gap the phase is lost, and would seem to have wandered.
     gapless = len(heard) == _PARTS and np.isfinite(one.trace).mean() > 0.99
-    wander = np.ptp(detrend(phase)) if gapless else 0.0
+    wander = np.ptp(scipy.signal.detrend(phase)) if gapless else 0.0
     unlikely = gained < by_chance or slip < wander / thresholds.SHARED_WANDER
     return bool(slip < thresholds.LOCKED and unlikely)

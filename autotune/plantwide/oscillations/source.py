@@ -12,7 +12,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import find_peaks
+import scipy
 
 from autotune.core import Floats, Log, SiteLoop, SiteResult, Stiction
 from autotune.diagnose import score_slips
@@ -145,7 +145,10 @@ class _Cycle:
             return 0.0
         lags = _lags(grid)
         surprise = np.abs(np.nan_to_num(innovations(grid.trace(member, deviation(log)), lags)))
-        jumps = lags + find_peaks(surprise, distance=max(self.period / grid.step / 4, 1))[0]
+        jumps = (
+            lags
+            + scipy.signal.find_peaks(surprise, distance=max(self.period / grid.step / 4, 1))[0]
+        )
         cycles = round(grid.size * grid.step / self.period)
         jumps = jumps[np.argsort(-surprise[jumps - lags])[: 2 * cycles]]
         op, stride = grid.trace(member, log.op), max(round(self.period / grid.step / 16), 1)

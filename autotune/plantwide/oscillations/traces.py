@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.fft import rfft, rfftfreq
-from scipy.signal.windows import tukey
 
 from autotune.core import Floats, Log, Mode, SiteLoop, Storage
 from autotune.plantwide.oscillations import thresholds
@@ -81,7 +81,7 @@ def resolution(log: Log, values: Floats) -> float:
 
 
 def spectrum(trace: Floats) -> Spectrum:
-    return np.asarray(rfft(np.nan_to_num(trace) * tukey(len(trace), 0.1)))
+    return np.asarray(rfft(np.nan_to_num(trace) * scipy.signal.windows.tukey(len(trace), 0.1)))
 
 
 def power(part: Spectrum) -> float:

@@ -1,7 +1,7 @@
 """Whether one trend answers another: as a plant answers its OP, or a controller its error."""
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy
 
 from autotune.core import Floats
 from autotune.reading.suggesting.trends import correlation
@@ -19,7 +19,7 @@ def step_fit(op: Floats, pv: Floats, slowest: float = 5) -> float:
     """
     count = len(op)
     drift = np.linalg.qr(np.vander(np.linspace(-1, 1, count), 2))[0]
-    answer = median_filter(pv, 3, mode="mirror")
+    answer = scipy.ndimage.median_filter(pv, 3, mode="mirror")
     answer = answer - drift @ (drift.T @ answer)
     if np.linalg.norm(answer) <= 1e-6 * np.ptp(pv):
         return 0.0

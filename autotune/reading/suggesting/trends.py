@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import median_filter
+import scipy
 
 from autotune.core import Bools, Floats, Indices
 from autotune.reading.table import Column, to_floats
@@ -34,7 +34,7 @@ def trend_of(column: Column, rows: Indices) -> Floats | None:
 
 def without_outliers(values: Floats) -> Floats:
     """A few brief spikes or drop-outs, far outside its range, would pass for steps."""
-    usual = median_filter(values, 9, mode="mirror")
+    usual = scipy.ndimage.median_filter(values, 9, mode="mirror")
     margin = 0.2 * np.ptp(usual)
     is_outlier = (values < usual.min() - margin) | (values > usual.max() + margin)
     return np.where(is_outlier, usual, values) if margin and is_outlier.mean() < 0.03 else values

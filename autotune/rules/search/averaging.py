@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from scipy.optimize import brentq
+import scipy
 
 from autotune.core import MOST_SWING_BACK, PID, Code, Limits, NotApplicable, OutOfReach, Plant
 from autotune.evaluate import LevelStep, Tank, action, as_tank, noise_gain, peak_sensitivities
@@ -56,7 +56,9 @@ def averaging_gains(plant: Plant, limits: Limits, controller: str) -> PID:
             continue
         if beyond(gains, least) <= 0:
             raise _needs_no_control(upset, band, excursion(gains(math.exp(least))))
-        return gains(math.exp(brentq(partial(beyond, gains), least, highest, xtol=1e-4)))
+        return gains(
+            math.exp(scipy.optimize.brentq(partial(beyond, gains), least, highest, xtol=1e-4))
+        )
     if math.isinf(closest):
         raise NotApplicable("no gains meet the limits")
     raise _out_of_reach(upset, band, closest, held_back=held_back)

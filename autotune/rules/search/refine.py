@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from autotune.core import PID, Floats
 from autotune.evaluate import Transient, noise_gain, peak_sensitivities
@@ -154,7 +154,7 @@ def _solve(space: Space, grid: GridLimits, start: Trial, reach: float) -> tuple[
 
     # SciPy takes a vector of constraints here, but its type stubs allow only one.
     constraints: Any = {"type": "ineq", "fun": lambda x: grid.slack(gains(x))}
-    x = minimize(
+    x = scipy.optimize.minimize(
         cost,
         np.zeros(len(bounds)),
         method="SLSQP",

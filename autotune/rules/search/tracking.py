@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from autotune.core import PID, Floats
 from autotune.evaluate import SetpointStep, weighted
@@ -125,7 +125,7 @@ class _Search:
 
         # SciPy takes a vector of constraints here, but its type stubs allow only one.
         constraints: Any = {"type": "ineq", "fun": lambda x: judged(tuple(x))[1]}
-        x = minimize(
+        x = scipy.optimize.minimize(
             cost,
             np.zeros(count + self._free),
             method="SLSQP",
