@@ -32,10 +32,11 @@ def analyze(
 
     Exit status: 0 gains for every file, 1 unreadable file, 2 wrong usage, 3 inconclusive.
     """
-    from autotune.workers import ONE_BLAS_THREAD
+    from autotune.workers import ONE_BLAS_THREAD, preload
 
     # Before numpy loads. This process takes files too, and must answer as a worker does.
     os.environ.update(ONE_BLAS_THREAD)
+    preload(_PRELOAD)
     from autotune.cli.file_task import FileTask
     from autotune.present import FileProgress, print_report, print_result, print_tally
     from autotune.workers import Shared, WorkerCrashed, usable_cores

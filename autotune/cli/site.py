@@ -41,10 +41,11 @@ def site(
 
     Exit status: 0 the input was read, 1 no loop found or no report written, 2 wrong usage.
     """
-    from autotune.workers import ONE_BLAS_THREAD
+    from autotune.workers import ONE_BLAS_THREAD, preload
 
     # Before numpy loads. This process takes loops too, and must answer as a worker does.
     os.environ.update(ONE_BLAS_THREAD)
+    preload(["autotune.library", "autotune.plantwide"])
     from autotune.library import run_site
     from autotune.present import print_site, site_progress
     from autotune.workers import usable_cores

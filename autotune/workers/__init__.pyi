@@ -1,5 +1,6 @@
 from .cluster import Cluster as Cluster
 from .cores import usable_cores as usable_cores
+from .loading import preload as preload
 from .pool import WorkerPool as WorkerPool
 from .process import ONE_BLAS_THREAD as ONE_BLAS_THREAD
 from .serving import announce as announce

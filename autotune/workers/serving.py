@@ -10,9 +10,9 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib import import_module
 from typing import IO
 
+from autotune.workers.loading import preload
 from autotune.workers.messages import GREETING, Report, receive, send
 
 _PROGRESS_EVERY = 0.25
@@ -53,11 +53,10 @@ def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
 
 
 def _perform(
-    reports: IO[bytes], preload: tuple[str, ...], function: bytes, argument: bytes
+    reports: IO[bytes], modules: tuple[str, ...], function: bytes, argument: bytes
 ) -> tuple[Report, bytes]:
     try:
-        for module in preload:
-            import_module(module)
+        preload(modules)
         call = pickle.loads(function)
         with _reporting_progress(reports):
             return Report.RETURNED, pickle.dumps(call(pickle.loads(argument)))
