@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from importlib.metadata import entry_points, version
+from pathlib import Path
 
 import pytest
 
@@ -48,3 +49,21 @@ def test_help_imports_no_numerical_library():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert imported.isdisjoint({"numpy", "scipy", "pandas"})
+
+
+def test_a_step_test_loads_none_of_the_slow_parts_that_it_does_not_need():
+    script = (
+        "import sys; from autotune.cli import main\n"
+        "try: main(['analyze', 'sample_data/heater_bump.csv'])\n"
+        "finally: print(*sys.modules, file=sys.stderr)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        capture_output=True,
+        cwd=Path(__file__).parents[1],
+        check=True,
+    )
+    imported = set(done.stderr.decode().split())
+    assert "autotune.tuning" in imported
+    unneeded = {"scipy.signal", "scipy.optimize", "scipy.stats", "scipy.ndimage", "plotly"}
+    assert not imported & (unneeded | {"openpyxl", "sqlalchemy", "autotune.plantwide"})

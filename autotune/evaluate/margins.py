@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-import scipy
 
 from autotune.core import PID, Plant
-from autotune.evaluate.bode_form import action, quadratic
+from autotune.evaluate.bode_form import Quadratic, action, quadratic
 from autotune.evaluate.loop import Loops
 from autotune.evaluate.sensitivity import is_stable, stability
 
@@ -59,15 +59,20 @@ def ultimate(model: Plant) -> tuple[float, float] | None:
     simple = quadratic(model)
     if simple is None:
         return _ultimate_by_search(model)
-    if model.delay == 0:
-        return None
-    gain, a2, a1, a0 = simple
+    return _ultimate_of(simple, model.delay) if model.delay else None
 
-    def spare_phase(log_delay_lag: float) -> float:
-        w = math.exp(log_delay_lag) / model.delay
-        return math.atan2(a1 * w, a2 * w**2 - a0) - model.delay * w
 
-    w = math.exp(scipy.optimize.brentq(spare_phase, -100, math.log(4), xtol=1e-15)) / model.delay
+@lru_cache(maxsize=32)
+def _ultimate_of(plant: Quadratic, delay: float) -> tuple[float, float]:
+    """Each response of each candidate asks for it."""
+    gain, a2, a1, a0 = plant
+    # The phase falls all the way, so halving finds the one frequency at which it is −180°.
+    low, high = -100.0, math.log(4)
+    while high - low > 1e-15 * max(abs(low), 1):
+        middle = (low + high) / 2
+        w = math.exp(middle) / delay
+        has_spare = math.atan2(a1 * w, a2 * w**2 - a0) > delay * w
+        low, high = (middle, high) if has_spare else (low, middle)
     return math.hypot(a0 - a2 * w**2, a1 * w) / gain, 2 * math.pi / w
 
 

@@ -1,20 +1,18 @@
 """From gains that meet the limits to the best ones nearby, by sequential quadratic programming.
 
 The solver sees the limits on a grid. Only gains that then pass the exact tests are kept, and
-each miss tightens the grid's limits by as much as the grid was wrong. The solver is SLSQP
-(Kraft, 1988).
+each miss tightens the grid's limits by as much as the grid was wrong.
 """
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import scipy
 
 from autotune.core import PID, Floats
 from autotune.evaluate import Transient, noise_gain, peak_sensitivities
 from autotune.rules.search.space import Space, noise_ceiling
+from autotune.rules.search.sqp import least_cost
 
 _ROUNDS = 16
 # Each round moves a gain by at most this factor: too little to jump over −1 into instability.
@@ -148,18 +146,9 @@ def _solve(space: Space, grid: GridLimits, start: Trial, reach: float) -> tuple[
         ti = None if origin.ti is None else origin.ti * ratios[1]
         return replace(origin, kp=origin.kp * ratios[0], ti=ti, td=origin.td * ratios[-1])
 
-    def cost(x: Floats) -> float:
+    def judged(x: Floats) -> tuple[float, Floats]:
         pid = gains(x)
-        return _cost(space, pid, start.transient.iae_nearby(pid)) - start.cost
+        return _cost(space, pid, start.transient.iae_nearby(pid)) - start.cost, grid.slack(pid)
 
-    # SciPy takes a vector of constraints here, but its type stubs allow only one.
-    constraints: Any = {"type": "ineq", "fun": lambda x: grid.slack(gains(x))}
-    x = scipy.optimize.minimize(
-        cost,
-        np.zeros(len(bounds)),
-        method="SLSQP",
-        bounds=bounds,
-        constraints=constraints,
-        options={"ftol": 1e-6, "eps": 1e-5, "maxiter": 30},
-    ).x
+    x = least_cost(judged, bounds)
     return gains(x), bool(np.abs(x).max() > 0.99 * reach)

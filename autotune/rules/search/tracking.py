@@ -8,16 +8,14 @@ steep price, and is chosen only where the overshoot leaves no other way.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
-import scipy
 
 from autotune.core import PID, Floats
 from autotune.evaluate import SetpointStep, weighted
 from autotune.rules.search.refine import Check, GridLimits, bounds_near
 from autotune.rules.search.space import Space
+from autotune.rules.search.sqp import least_cost
 
 INTEGRAL_KEPT = 0.5
 _INTEGRAL_PRICE, _TIE_BREAK = 2.0, 0.02
@@ -107,30 +105,17 @@ class _Search:
         bounds = [(min(low, 0.0), max(high, 0.0)) for low, high in near]
         count, weight = len(bounds), origin.algorithm.setpoint_weight
 
-        def gains(x: tuple[float, ...]) -> PID:
+        def gains(x: Floats) -> PID:
             ratios = np.exp(x[:count]).tolist()
             ti = origin.ti and origin.ti * ratios[1]
             pid = replace(origin, kp=origin.kp * ratios[0], ti=ti, td=origin.td * ratios[-1])
-            return weighted(pid, weight + x[-1]) if self._free else pid
+            return weighted(pid, weight + float(x[-1])) if self._free else pid
 
-        @lru_cache(maxsize=16)
-        def judged(x: tuple[float, ...]) -> tuple[float, Floats]:
+        def judged(x: Floats) -> tuple[float, Floats]:
             pid = gains(x)
             iae, overshoots = start.step.figures(pid)
             slack = np.append(self._grid.slack(pid), _AIM - overshoots / start.step.allowed)
             return self._cost(pid, iae) - start.cost, slack
 
-        def cost(x: Floats) -> float:
-            return judged(tuple(x))[0]
-
-        # SciPy takes a vector of constraints here, but its type stubs allow only one.
-        constraints: Any = {"type": "ineq", "fun": lambda x: judged(tuple(x))[1]}
-        x = scipy.optimize.minimize(
-            cost,
-            np.zeros(count + self._free),
-            method="SLSQP",
-            bounds=bounds + [(-weight, 1 - weight)] * self._free,
-            constraints=constraints,
-            options={"ftol": 1e-5, "eps": 1e-5, "maxiter": 25},
-        ).x
-        return gains(tuple(x.tolist())), bool(np.abs(x[:count]).max() > 0.99 * reach)
+        x = least_cost(judged, bounds + [(-weight, 1 - weight)] * self._free)
+        return gains(x), bool(np.abs(x[:count]).max() > 0.99 * reach)
