@@ -43,7 +43,7 @@ def closed_loop(
     """
     length, whole = len(sp), round(model.delay)
     a, b, c, _, _ = signal.cont2discrete(signal.tf2ss(model.num, model.den), 1.0)
-    load, gain = np.broadcast_to(load, length), np.broadcast_to(gain, length)
+    load, gain, band = (np.broadcast_to(each, length) for each in (load, gain, band))
     pv = np.random.default_rng(seed).normal(0, noise, length)
     op, drive = np.zeros(length), np.zeros(length + whole)
     state, reset, valve, slope = np.zeros(len(a)), 0.0, 0.0, 0.0
@@ -58,7 +58,7 @@ def closed_loop(
             slope += (pv[row] - pv[max(row - 1, 0)] - slope) / (1 + 0.1 * pid.td)
             op[row] = np.clip(reset + pid.kp * (error - pid.td * slope), -limit, limit)
             reset += (op[row] + pid.kp * pid.td * slope - reset) / pid.ti
-        valve = op[row] if abs(op[row] - valve) > band else valve
+        valve = op[row] if abs(op[row] - valve) > band[row] else valve
         drive[row + whole] = gain[row] * valve + load[row]
         state = a @ state + b[:, 0] * drive[row]
     return pd.DataFrame({"time": np.arange(length), "pv": 70 + pv, "op": 50 + op, "sp": 70 + sp})

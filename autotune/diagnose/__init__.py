@@ -22,4 +22,5 @@ from autotune.diagnose.retunes import (
     judged_by_goal,
 )
 from autotune.diagnose.saturation import at_limit
+from autotune.diagnose.screen import plain_gains, shows_cycle, shows_stall
 from autotune.diagnose.slips import score_slips

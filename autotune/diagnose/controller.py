@@ -115,8 +115,8 @@ def widest_bracket(*, compressed: bool) -> float:
     return thresholds.COMPRESSED_GAIN_BRACKET if compressed else thresholds.GAIN_BRACKET
 
 
-def read_gains(loop: Loop, widest: float) -> Reading | None:
-    """The newest gains whose brackets are narrower than `widest`."""
+def read_gains(loop: Loop, widest: float, law: Law | None = None) -> Reading | None:
+    """The newest gains whose brackets are narrower than `widest`, under the likeliest law."""
     data = loop.data
     if len(data) <= FEWEST_ROWS:
         return None
@@ -124,7 +124,7 @@ def read_gains(loop: Loop, widest: float) -> Reading | None:
     # The newest SP move shows the most, and it may lie before the longest window.
     stop = min(int(moves[-1]) + _LAW_WINDOW // 2, len(data)) if len(moves) else len(data)
     lively = loop.part(slice(max(stop - _LAW_WINDOW, 0), max(stop, _LAW_WINDOW)))
-    law = control_law(lively)
+    law = law or control_law(lively)
     sizes = [_SHORTEST_WINDOW]
     while sizes[-1] < min(len(data), _LONGEST_WINDOW):
         sizes.append(4 * sizes[-1])

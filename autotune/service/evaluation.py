@@ -9,7 +9,7 @@ from autotune.analysis import analyze_log
 from autotune.core import PID, AutotuneError, Code, Finding, Result, Status, TuneOptions, as_key
 from autotune.present import describe_fault, to_record
 from autotune.rules import validate
-from autotune.segment import segment_log
+from autotune.segment import Segmentation, segment_log
 from autotune.service import alerts
 from autotune.service.config import LoopConfig
 from autotune.service.evidence import with_reports
@@ -21,8 +21,8 @@ from autotune.service.fingerprints import (
     tuning_digest,
 )
 from autotune.service.masking import Masker
-from autotune.service.quiet import moved_on, progress_after, quiet_news
-from autotune.service.records import Dials, Evaluation, Gains, Parcel, Report, Standing
+from autotune.service.quiet import progress_after, quiet_news
+from autotune.service.records import Dials, Evaluation, Gains, Parcel, Progress, Report, Standing
 from autotune.service.snapshots import Snapshot, pack
 from autotune.service.sources import History, SourceError, read_history
 from autotune.service.spans import options_of, spans_to_use
@@ -58,19 +58,21 @@ def evaluate_loop(job: Job) -> Evaluation:
     try:
         settings = settings_digest(loop, run.subject, job.served)
         news = job.previous and quiet_news(loop, settings, job.previous, job.now)
-        if news and news.tags and _awaits_a_verdict(job):
+        if news and news.history.tags and _awaits_a_verdict(job):
             news = None
-        history = news or read_history(loop.source, loop.tags, loop.lookback, job.now)
+        history = (
+            news.history if news else read_history(loop.source, loop.tags, loop.lookback, job.now)
+        )
         announce()  # The historian is free for another loop.
         freshness = alerts.freshness_after(run.freshness, history, loop.lookback, job.now)
         run, said = replace(run, freshness=freshness), history.warnings
         if news and job.previous:
-            run = _after_quiet(run, job.previous, news)
+            run = _after_quiet(run, job.previous, news.progress)
         else:
             run = replace(run, spans=spans_to_use(loop, history.spans, run.spans))
-            result, parcel = _analyzed(job, run, history)
-            progress = progress_after(loop, settings, history, result, job.now)
+            result, segmentation, parcel = _analyzed(job, run, history)
             run = after_result(job, replace(run, parcel=parcel), result)
+            progress = progress_after(loop, settings, history, result, segmentation, run)
             name, packed = pack(Snapshot(result, run.settings), Masker(job.secrets).text)
             parcel = replace(parcel, snapshot=packed)
             run = replace(run, progress=progress, snapshot=name, parcel=parcel)
@@ -91,9 +93,10 @@ def failed(job: Job, finding: Finding) -> Evaluation:
 
 def _finished(run: Evaluation, job: Job) -> Evaluation:
     stale = alerts.check_freshness(run.freshness, job.loop.stale_after, job.now)
-    return Masker(job.secrets).run(
-        replace(run, alerts=alerts.after_checks(run.alerts, stale, job.now))
-    )
+    run = replace(run, alerts=alerts.after_checks(run.alerts, stale, job.now))
+    # What is carried over has been masked, of all but a secret that is new in the config.
+    is_masked = not job.secrets and job.previous and run.record is job.previous.record
+    return run if is_masked else Masker(job.secrets).run(run)
 
 
 def _awaits_a_verdict(job: Job) -> bool:
@@ -102,7 +105,7 @@ def _awaits_a_verdict(job: Job) -> bool:
     return bool(last and last.verdict is None and job.now - last.at < job.loop.lookback)
 
 
-def _analyzed(job: Job, run: Evaluation, history: History) -> tuple[Result, Parcel]:
+def _analyzed(job: Job, run: Evaluation, history: History) -> tuple[Result, Segmentation, Parcel]:
     log, options = history.log(), options_of(job.loop, run.spans)
     fit, tune = options.fit, options.tune
     validate(tune)
@@ -128,7 +131,7 @@ def _analyzed(job: Job, run: Evaluation, history: History) -> tuple[Result, Parc
             goal = replace(goal, band=run.standing.goal.band)  # This log may have given no model.
         retunings = followed(retunings, result.retunes, segmentation, start, tune.op_range, goal)
     health = health_points(log, segmentation, tune.pv_range, job.now, test=fit.loop == "open")
-    return result, Parcel(health=health, retunings=retunings or None)
+    return result, segmentation, Parcel(health=health, retunings=retunings or None)
 
 
 def _entered(retunings: tuple[Retuning, ...]) -> PID | None:
@@ -141,12 +144,12 @@ def _outdates(retunings: tuple[Retuning, ...], options: TuneOptions) -> bool:
     return bool(given and any(each.before and alike(each.before, given) for each in retunings))
 
 
-def _after_quiet(run: Evaluation, before: Evaluation, news: History) -> Evaluation:
+def _after_quiet(run: Evaluation, before: Evaluation, progress: Progress) -> Evaluation:
     checks = alerts.check_plant(run.alerts, None, run.evaluated)
     return replace(
         run,
         record=before.record,
-        progress=moved_on(before.progress, news),
+        progress=progress,
         alerts=alerts.after_checks(run.alerts, checks, run.evaluated),
         reports={},
     )

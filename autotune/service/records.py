@@ -177,6 +177,33 @@ class Dials:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Spectrum:
+    """The logarithm of the power in each octave of the error, and then of the OP."""
+
+    mean: tuple[float, ...]
+    scatter: tuple[float, ...]
+    """Its standard deviation from one ten minutes to the next."""
+
+
+Estimate = tuple[float, float, float]
+"""The real and the imaginary part of a logarithm, and the inverse of its variance."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slave:
+    """How a loop has been following an SP that never rests."""
+
+    largest_moves: tuple[float, ...]
+    """That the SP makes in routine operation, at each time scale."""
+    informative: bool
+    """Some of its movement was worth a fit."""
+    response: tuple[Estimate, ...] = ()
+    """The plant's frequency response over the standing model's, by band, when it was analysed."""
+    since: tuple[Estimate, ...] = ()
+    """The same from the data that has come since."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Progress:
     """How far a loop's history has been read."""
 
@@ -189,6 +216,10 @@ class Progress:
     """The time of the last sample that this analysis can speak for."""
     unrest: float
     """The size of the error that the loop seldom exceeded, away from its moves."""
+    spectrum: Spectrum | None = None
+    screened: float = 0.0
+    """The seconds of data that have come since the last whole diagnosis."""
+    slave: Slave | None = None
 
 
 class Report(StrEnum):

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from autotune import PID
+from autotune.service import quiet
 from autotune.service.evaluation import Job, evaluate_loop
 from autotune.service.sources.built_in import Files
 from autotune.service.sources.files.batch import Batch
@@ -29,6 +30,11 @@ def history(sp=MOVES, pid=None, load=LOAD, **loop):
 def retuned():
     table = history()
     return pd.concat([table[~LATER], history(pid=PID(kp=0.6, ti=40))[LATER]])
+
+
+def frozen():
+    table = history()
+    return table.assign(pv=table.pv.where(table.index < 5000).ffill())
 
 
 @pytest.fixture
@@ -65,6 +71,8 @@ def test_a_quiet_hour_is_all_that_is_read_and_the_result_stands(tmp_path, asked)
         lambda: history(load=LOAD + LATER * np.sin(np.arange(3 * HOUR) / 15)),
         lambda: history(load=LOAD + LATER * 3 * np.sin(np.arange(3 * HOUR) / 290)),
         retuned,
+        lambda: sticky(0.3),
+        frozen,
     ],
     ids=[
         "SP step",
@@ -74,6 +82,8 @@ def test_a_quiet_hour_is_all_that_is_read_and_the_result_stands(tmp_path, asked)
         "oscillation",
         "slow cycle",
         "retuned",
+        "stiction",
+        "frozen PV",
     ],
 )
 def test_news_brings_a_whole_run(tmp_path, asked, table):
@@ -82,6 +92,38 @@ def test_news_brings_a_whole_run(tmp_path, asked, table):
     bench.run(table, tags=tags)
     bench.run(table, tags=tags)
     assert asked[-1] == timedelta(days=7)
+
+
+def sticky(band, hours=3):
+    """Its valve sticks from the second hour on."""
+    rows = hours * HOUR
+    sp, load = steps(rows, (600, 10), (1800, -10)), wander(rows, 300, 0.1, seed=1)
+    return history(sp, load=load, band=np.where(np.arange(rows) < HOUR, 0, band))
+
+
+@pytest.fixture
+def diagnosed(monkeypatch):
+    """An entry for each whole diagnosis of new data."""
+    calls, diagnose = [], quiet.diagnose
+    monkeypatch.setattr(quiet, "diagnose", lambda *a: calls.append(a) or diagnose(*a))
+    return calls
+
+
+def test_new_data_like_the_old_is_only_screened_but_for_every_sixth_hour(tmp_path, diagnosed):
+    bench, table, counts = Bench(tmp_path), sticky(0, hours=10), []
+    bench.run(table, after=timedelta(hours=3))
+    for _ in range(7):
+        bench.run(table)
+        counts.append(len(diagnosed))
+    assert counts == [0, 0, 0, 0, 0, 1, 1]
+    assert bench.evaluation.analysed == START + timedelta(hours=3)
+
+
+def test_a_valve_that_sticks_with_no_larger_error_is_diagnosed_in_its_hour(tmp_path, diagnosed):
+    bench, table = Bench(tmp_path), sticky(0.16)
+    bench.run(table)
+    bench.run(table)
+    assert len(diagnosed) == 1
 
 
 def test_a_move_whose_answer_was_not_yet_over_is_fitted_again(tmp_path, asked):

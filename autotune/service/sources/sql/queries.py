@@ -4,6 +4,7 @@ import re
 from abc import abstractmethod
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, field_validator
@@ -130,8 +131,9 @@ class Queried(Source):
         return rows
 
 
-def _parameters(query: str) -> set[str]:
-    return set(text(query).compile().params)
+@lru_cache
+def _parameters(query: str) -> frozenset[str]:
+    return frozenset(text(query).compile().params)
 
 
 def _load_parameters(query: str) -> set[str]:
