@@ -56,6 +56,11 @@ class Recorder:
         return bool(self._backlog) and "record" not in self._problems
 
     @property
+    def is_published(self) -> bool:
+        """The outputs say what the store does, or cannot be made to."""
+        return not self._unpublished or "publish" in self._problems
+
+    @property
     def held(self) -> set[str]:
         """The loops whose results are about to be recorded."""
         return {each.job.loop.name for each in self._backlog} if self.can_record else set()

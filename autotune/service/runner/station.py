@@ -97,6 +97,10 @@ class Station:
         )
 
     @property
+    def is_published(self) -> bool:
+        return self._recorder.is_published
+
+    @property
     def failure(self) -> str | None:
         """Why a pass gave no work list."""
         unlisted = None if self.config.loops else next(iter(self._lister.failures.values()), None)
