@@ -12,8 +12,9 @@ import tempfile
 import zlib
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from datetime import datetime, timezone
+from enum import Enum
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -22,6 +23,8 @@ from typing import Any
 from autotune.core import Result
 
 FOLDER = ".snapshots"
+STEP = ".step"
+"""The suffix of the files that the check of the site keeps there."""
 _NAME_LENGTH = 32
 _ALIGNMENT = 64
 _OF_NUMPY = {"dtype", "ndarray", "_frombuffer", "_reconstruct", "scalar"}
@@ -40,17 +43,10 @@ def pack(snapshot: Snapshot, clean: Callable[[str], str]) -> tuple[str, bytes]:
     buffers: list[pickle.PickleBuffer] = []
     cleaned = cache(clean)
 
-    class Packer(pickle.Pickler):
+    class Packer(PlainPickler):
         def persistent_id(self, each: object) -> bytes | None:
             is_secret = type(each) is str and cleaned(each) != each
             return cleaned(str(each)).encode() if is_secret else None
-
-        def reducer_override(self, each: object) -> Any:
-            if not isinstance(each, datetime):
-                return NotImplemented
-            # A zone by name, or pandas' own kind of time, would need more than data to unpack.
-            zone = None if (offset := each.utcoffset()) is None else timezone(offset)
-            return datetime, (*each.timetuple()[:6], each.microsecond, zone)
 
     fields = (snapshot.result, snapshot.settings)
     Packer(head := io.BytesIO(), protocol=5, buffer_callback=buffers.append).dump(fields)
@@ -72,19 +68,35 @@ def _file_name(loop: str) -> str:
     return hashlib.sha256(ascii(loop).encode()).hexdigest()[:_NAME_LENGTH]
 
 
-class _Unpacker(pickle.Unpickler):
+class PlainPickler(pickle.Pickler):
+    """It writes what `ValueUnpickler` can read."""
+
+    def reducer_override(self, each: object) -> Any:
+        if not isinstance(each, datetime):
+            return NotImplemented
+        # A zone by name, or pandas' own kind of time, would need more than data to unpack.
+        zone = None if (offset := each.utcoffset()) is None else timezone(offset)
+        return datetime, (*each.timetuple()[:6], each.microsecond, zone)
+
+
+class ValueUnpickler(pickle.Unpickler):
     """Others may be able to write to the output folder, so a file can make only values."""
+
+    packages: tuple[str, ...] = ("autotune.core.",)
 
     def find_class(self, module: str, name: str) -> Any:
         package = module.partition(".")[0]
         if name in {"numpy": _OF_NUMPY, "datetime": _OF_DATETIME}.get(package, ()):
             return super().find_class(module, name)
-        if module.startswith("autotune.core.") and name.isidentifier():
+        if module.startswith(self.packages) and name.isidentifier():
             kind = super().find_class(module, name)
-            if isinstance(kind, type) and kind.__module__ == module:
+            is_own = isinstance(kind, type) and kind.__module__ == module
+            if is_own and (is_dataclass(kind) or issubclass(kind, Enum | str | tuple)):
                 return kind
         raise pickle.UnpicklingError(f"{module}.{name} is no part of a result")
 
+
+class _Unpacker(ValueUnpickler):
     def persistent_load(self, text: bytes) -> str:
         return text.decode()
 
@@ -137,7 +149,7 @@ class Snapshots:
         kept = set(map(_file_name, loops))
         with suppress(OSError), os.scandir(self.folder) as files:
             for file in files:
-                is_stray = file.name not in kept and file.is_file()
+                is_stray = file.name not in kept and not file.name.endswith(STEP)
                 if is_stray and file.stat().st_mtime < before.timestamp():
                     os.unlink(file)
 

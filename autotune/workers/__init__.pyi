@@ -1,4 +1,5 @@
 from .cluster import Cluster as Cluster
+from .cluster_runner import ClusterRunner as ClusterRunner
 from .cores import usable_cores as usable_cores
 from .loading import preload as preload
 from .pool import WorkerPool as WorkerPool

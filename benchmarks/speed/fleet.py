@@ -43,7 +43,9 @@ def simulate(number: int) -> list[str]:
     gain, delay, tau = rng.uniform(0.5, 3), int(rng.integers(1, 3)), rng.uniform(4, 10)
     sp = np.zeros(rows)
     for step in range(3 * (number % STEPPED == 0)):
-        sp[round((step + rng.uniform(0.15, 0.7)) * HISTORY / 3) :] += rng.uniform(3, 5) * (-1) ** step
+        sp[round((step + rng.uniform(0.15, 0.7)) * HISTORY / 3) :] += (
+            rng.uniform(3, 5) * (-1) ** step
+        )
     if number % STEPPED_LATE == 1:
         sp[HISTORY + HOUR + rng.integers(3, 20) :] += 4
     b, a = plant(gain, delay, tau)

@@ -2,20 +2,23 @@
 
 import logging
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from functools import partial
 
 from autotune.core import Code, Finding, Result, SiteLoop, SiteResult, Status
 from autotune.plantwide import Runner, as_result, together
 from autotune.service.config import Config, LoopConfig
 from autotune.service.evaluation import origin_of
 from autotune.service.evidence import packed_report
-from autotune.service.fingerprints import subjects_of
+from autotune.service.fingerprints import combined, subjects_of, tuning_digest
 from autotune.service.links import Links, Review
 from autotune.service.masking import Masker
 from autotune.service.overview import runs_of
 from autotune.service.records import Evaluation, Standing
 from autotune.service.review.items import ailments, work_items
+from autotune.service.review.reuse import Reusing
 from autotune.service.review.ruling import Case, order_of_entry, rule
 from autotune.service.rulings import all_in_force
 from autotune.service.snapshots import Snapshot, Snapshots
@@ -24,6 +27,7 @@ from autotune.service.standing import stand
 from autotune.service.store import SiteBook, Store
 from autotune.workers import SiteRunner
 
+_PRELOAD = ("autotune.plantwide",)
 _NOT_RUN = Finding(Code.NO_DATA, "It has not been analysed yet.")
 
 
@@ -34,8 +38,16 @@ class ReviewJob:
 
 
 def review_site(job: ReviewJob) -> Review:
-    with SiteRunner(job.config.workers, preload=["autotune.plantwide"]) as runner:
+    with _runner(job.config) as runner:
         return review_with(job, runner)
+
+
+def _runner(config: Config) -> AbstractContextManager[Runner]:
+    if config.cluster is None:
+        return SiteRunner(config.workers, preload=_PRELOAD)
+    from autotune.workers import ClusterRunner
+
+    return ClusterRunner(config.cluster, preload=_PRELOAD)
 
 
 def review_with(job: ReviewJob, runner: Runner) -> Review:
@@ -44,10 +56,13 @@ def review_with(job: ReviewJob, runner: Runner) -> Review:
     with Store(config.store, secrets=config.secrets) as store:
         runs, earlier = runs_of(store.all_alone(), subjects_of(config)), SiteBook(store).links()
         before = store.rulings()
-    snapshots = Snapshots(config.output).load(name for name, run in runs.items() if run.snapshot)
+    files = Snapshots(config.output)
+    snapshots = files.load(name for name, run in runs.items() if run.snapshot)
     members = {n: _member(loop, runs.get(n), snapshots.get(n), loops) for n, loop in loops.items()}
     alone = {n: _alone(members[n], runs.get(n), snapshots.get(n)) for n in loops}
-    site = together(SiteResult(members=members, loops=alone), runner)
+    reusing = Reusing(runner, files.folder, _plugins_digest(config), masker.text)
+    site = together(SiteResult(members=members, loops=alone), reusing)
+    reusing.forget_unused()
 
     def joint(name: str) -> Standing:
         return masker.standing(stand(site.loops[name], origin_of(loops[name], runs[name], job.now)))
@@ -68,6 +83,7 @@ def review_with(job: ReviewJob, runner: Runner) -> Review:
     site = replace(site, order=order_of_entry(shown, rulings), linked=linked)
     kept = {name for name, ruling in rulings.items() if ruling.group and name not in new}
     found = {frozenset(pair.loops) for pair in site.interactions}
+    adopted = [n for n, ruling in new.items() if ruling.joint and ruling.joint.since == job.now]
     return Review(
         links=Links(
             checked=job.now,
@@ -88,11 +104,7 @@ def review_with(job: ReviewJob, runner: Runner) -> Review:
             for item in work_items(site, shown, loops, job.now)
         ),
         rulings=new,
-        reports={
-            name: _report(site.loops[name], job.now, masker)
-            for name, ruling in new.items()
-            if ruling.joint and ruling.joint.since == job.now
-        },
+        reports=_reports({name: site.loops[name] for name in adopted}, job, runner),
         judged={name: run.subject for name, run in shown.items()},
         ailing=ailments(site, shown),
     )
@@ -138,9 +150,22 @@ def _alone(member: SiteLoop, run: Evaluation | None, snapshot: Snapshot | None) 
     return replace(result, illnesses=snapshot.result.illnesses) if snapshot else result
 
 
-def _report(result: Result, now: datetime, masker: Masker) -> bytes:
+def _plugins_digest(config: Config) -> str:
+    """A plugin's rule may be edited while its name, and so every task, stays the same."""
+    by_folders = {tuple(loop.options.get("plugins", ())): loop for loop in config.loops}
+    bare = (replace(loop, options={"plugins": folders}) for folders, loop in by_folders.items())
+    return combined(sorted(map(tuning_digest, bare)))
+
+
+def _reports(results: Mapping[str, Result], job: ReviewJob, runner: Runner) -> dict[str, bytes]:
+    tasks = [partial(_report, each, job.now, job.config.secrets) for each in results.values()]
+    pages = zip(results, runner(tasks), strict=True)
+    return {name: page if isinstance(page, bytes) else b"" for name, page in pages}
+
+
+def _report(result: Result, now: datetime, secrets: tuple[str, ...]) -> bytes:
     try:
-        return packed_report(result, now, masker.text)
+        return packed_report(result, now, Masker(secrets).text)
     except Exception:  # The gains are sound without their picture.
         logging.getLogger(__name__).exception("The report of %s cannot be made.", result.source)
         return b""

@@ -50,7 +50,7 @@ class Station:
             parts.enter_context(sole_instance(config.output))
             self._ledger = ledger = parts.enter_context(Ledger(config))
             workers = parts.enter_context(closing(_executor(config)))
-            # The snapshots are on this machine's disk.
+            # The snapshots are on this machine, so the check hands out its steps from here.
             local = parts.enter_context(WorkerPool(1)) if config.cluster else workers
             self._recorder = recorder = Recorder(ledger, vitals)
             self._dispatcher = main = Dispatcher(

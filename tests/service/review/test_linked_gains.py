@@ -3,11 +3,14 @@
 import shutil
 import zlib
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import pytest
 
 import autotune
+from autotune.plantwide import in_turn
 from autotune.service.report import history_entry
+from autotune.service.review import ReviewJob, review_with
 from autotune.service.store import Store
 from autotune.service.web.fleet import Fleet
 from autotune.service.web.pages import reports_of
@@ -74,6 +77,15 @@ def test_the_page_offers_the_report_of_the_joint_gains(stepped_pair):
         loop = Fleet(lambda: stepped_pair.config, store).view().loops["A"]
         page = zlib.decompress(reports_of(store, loop)["standing"])
     assert float(page) == gains_in(stepped_pair.report)["A"].kp
+
+
+def test_a_check_with_nothing_new_fits_and_tunes_nothing_and_finds_the_same(site, stepped_pair):
+    tasks = []
+    job = ReviewJob(config=site.config, now=datetime.now(UTC))
+    again = review_with(job, lambda new: tasks.extend(new) or in_turn(new))
+    assert (tasks, again.rulings) == ([], {})
+    (found,) = stepped_pair.report["interactions"]
+    assert [each.relative_gain for each in again.links.interactions] == [found["relative_gain"]]
 
 
 def test_joint_gains_outlast_the_moves_that_gave_them(site):
