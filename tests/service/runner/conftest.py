@@ -16,21 +16,27 @@ import yaml
 
 from autotune import FOPDT
 from tests.processes import DEADLINE, living, wait_for
+from tests.service.runner.hurried import Hurried
 from tests.simulated import step_test, steps
 
 
 class Service:
-    """`autotune run` as a real process, in a process group of its own."""
+    """A command as a real process, in a process group of its own."""
 
-    def __init__(self, config, *flags, secret):
-        self.process = subprocess.Popen(
-            [sys.executable, "-m", "autotune", "run", "--config", config, *flags],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            encoding="utf-8",
-            env=os.environ | {"SITE_PASSWORD": secret, "PYTHONIOENCODING": "utf-8"},
-            start_new_session=True,
-        )
+    def __init__(self, words, secret, *, hurried=True, shorter=None):
+        env = os.environ | {"PYTHONIOENCODING": "utf-8"}
+        env |= {"SITE_PASSWORD": secret} if words[0] == "run" else {}
+        if hurried and os.name == "posix":
+            self.process = Hurried(words, env, shorter or {})
+        else:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "autotune", *words],
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                encoding="utf-8",
+                env=env,
+                start_new_session=True,
+            )
         self.lines = []
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
@@ -95,10 +101,13 @@ class Site:
             "sources": {"plant": source or scripted},
             "loops": [{"source": "plant"} | loop for loop in loops],
         }
-        self.config.write_text(yaml.safe_dump(settings | keys), encoding="utf-8")
+        draft = self.config.with_suffix(".draft")
+        draft.write_text(yaml.safe_dump(settings | keys), encoding="utf-8")
+        draft.replace(self.config)
 
-    def start(self, *flags):
-        self.services.append(Service(self.config, *flags, secret=self.secret))
+    def start(self, *flags, command="run", **how):
+        words = [command, *flags, "--config", str(self.config)]
+        self.services.append(Service(words, self.secret, **how))
         return self.services[-1]
 
     def loops(self):

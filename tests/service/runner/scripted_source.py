@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 from pydantic import SecretStr
 
+from autotune.service import evidence
 from autotune.service.sources import Source, SourceError, TagInfo, source
 
 
@@ -22,6 +23,8 @@ class Scripted(Source):
         if end - start < timedelta(days=1):
             # As if its history had been written over, so that every run is a whole one.
             return pd.DataFrame({"time": [end], "pv": 0.0, "op": 0.0})
+        if not (self.folder / "drawn").exists():
+            evidence.report_html = lambda *_, **__: "Drawing a report takes longer than the fit."
         self.note(loop, "enter")
         kind = loop.name.rstrip("0123456789")
         if kind == "hang":
@@ -37,7 +40,7 @@ class Scripted(Source):
         if (self.folder / "locked").exists():
             raise SourceError("The password was refused.", refused=True)
         if kind == "slow":
-            time.sleep(1.0)
+            time.sleep(0.3)
         while kind == "gate" and (self.folder / "gate").exists():
             time.sleep(0.05)
         self.note(loop, "leave")

@@ -4,8 +4,6 @@ import os
 import re
 import signal
 import socket
-import subprocess
-import sys
 
 import httpx
 import pytest
@@ -15,11 +13,11 @@ from tests.service.notices.conftest import Webhook
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="It needs POSIX signals.")
 
 
-def command(site, *words):
-    call = [sys.executable, "-m", "autotune", *words, "--config", site.config]
-    done = subprocess.run(call, capture_output=True, encoding="utf-8")
-    assert done.returncode == 0, done.stderr
-    return " ".join(done.stdout.split())
+def command(site, name, *words):
+    done = site.start(*words, command=name)
+    printed = done.process.stdout.read()
+    assert done.wait() == 0, done.log
+    return " ".join(printed.split())
 
 
 def kp(site, loop):

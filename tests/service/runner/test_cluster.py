@@ -1,28 +1,40 @@
 """A real Dask scheduler and two worker processes, on loopback."""
 
 import json
+import pickle
 import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import Future
 from contextlib import closing
+from datetime import UTC, datetime
 
 import distributed
 import psutil
 import pytest
 
+from autotune import AutotuneError
+from autotune.plantwide import in_turn
+from autotune.service.review import ReviewJob, review_with
+from autotune.workers import Lost, TimedOut, WorkerCrashed, cluster_runner
+from tests.plantwide.test_links import LENGTH, pair
 from tests.processes import living, wait_for
+from tests.service.whole_site import WholeSite, gains_in, linked
 
 LOOPS = ["good1", "good2", "gate1", "gate2", "crash"]
 
 
-@pytest.fixture
-def cluster(tmp_path):
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """The test that kills a worker comes last."""
+
     def dask(*words):
         command = [sys.executable, "-m", "dask", *words, "--host", "127.0.0.1", "--no-dashboard"]
         command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", str(contact)]
         processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
 
+    tmp_path = tmp_path_factory.mktemp("cluster")
     contact, processes = tmp_path / "scheduler.json", []
     try:
         dask("scheduler", "--port", "0")
@@ -43,6 +55,57 @@ def answers(site):
         return loop["status"], loop["model"], gains.get("kp"), gains.get("ti")
 
     return {name: answer(loop) for name, loop in site.loops().items()}
+
+
+def test_the_site_is_checked_on_the_cluster_with_the_local_result(site, cluster, undrawn):
+    address, _ = cluster
+    plant = WholeSite(site.folder, "AB", cluster=address)
+    plant.export(linked(pair(0.7), LENGTH))
+    plant.run(checked=False)
+    sent = []
+
+    def here(tasks):
+        sent.extend(map(pickle.dumps, tasks))
+        return in_turn(tasks)
+
+    local = review_with(ReviewJob(config=plant.config, now=datetime.now(UTC)), here)
+    assert not any(site.folder.name.encode() in task for task in sent)
+    for file in site.output.rglob("*.step"):
+        file.unlink()
+    with (
+        closing(distributed.Client(address, set_as_default=False)) as client,
+        distributed.get_task_stream(client) as stream,
+    ):
+        service = site.start("--once")
+        assert service.wait() == 0, service.log
+    assert len(stream.data) == len(plant.config.loops) + len(sent) > 4
+    gains = gains_in(site.report())
+    assert [vars(gains[name]) for name in "AB"] == [
+        pytest.approx(vars(local.rulings[name].joint.gains)) for name in "AB"
+    ]
+
+
+def test_a_lost_step_is_tried_again_and_a_cluster_that_is_down_fails_the_check(monkeypatch):
+    class Scripted:
+        def __init__(self, *_, **__):
+            pass
+
+        def has_room(self):
+            return True
+
+        def submit(self, function, task, time_limit):
+            future, fault = Future(), faults.pop(0)
+            future.set_exception(fault) if fault else future.set_result(function(task))
+            return future
+
+    monkeypatch.setattr(cluster_runner, "Cluster", Scripted)
+    run, lost = cluster_runner.ClusterRunner("the address"), Lost("It went away.")
+    faults = [lost, WorkerCrashed("It crashed."), TimedOut("It hung."), None]
+    value, crash, hang = run([int] * 3)
+    assert (value, crash.code, hang.code) == (0, "worker_crashed", "timed_out")
+    faults = [lost] * 4
+    with pytest.raises(AutotuneError, match=r"went away\. Start the scheduler"):
+        run([int])
 
 
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(site, cluster):
@@ -76,7 +139,6 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(site, clust
 
 
 def test_a_scheduler_that_is_not_there_is_a_clear_error(monkeypatch):
-    from autotune import AutotuneError
     from autotune.workers import cluster
 
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.5)

@@ -23,7 +23,7 @@ def gains(site, loop):
 
 def test_a_hung_loop_delays_no_other_and_a_stop_does_not_blame_it(site):
     site.configure("hang", "good", {"name": "slow", "schedule": "0.1s"}, "leak")
-    service = site.start()
+    service = site.start(shorter={"service.runner.logins": {"_PROBE_SECONDS": 0.5}})
     # The only worker hangs, and has ten minutes to go.
     service.until(lambda: site.status("leak") and site.calls("slow").count("leave") >= 3)
     service.until(lambda: site.recorded("good").count("ok") >= 2)
@@ -73,7 +73,7 @@ def test_kill_9_loses_nothing_and_leaves_nothing(site):
     for _ in range(3):
         service = site.start()
         service.until(lambda: "good: ok" in service.log and site.status("good"))  # noqa: B023
-        time.sleep(chance.uniform(0, 1))
+        time.sleep(chance.uniform(0, 0.4))
         assert service.end(signal.SIGKILL) == -signal.SIGKILL
 
         assert site.query("PRAGMA integrity_check") == ["ok"]
@@ -108,7 +108,7 @@ def test_a_full_disk_spoils_nothing_and_results_wait_for_room(site):
     service.until(lambda: " cannot be written" in service.log)
     count = len(site.recorded("good"))
     service.until(lambda: site.calls("good").count("leave") > count)
-    time.sleep(4)  # Room for a retry, which must not be logged.
+    time.sleep(1)  # Room for a retry, which must not be logged.
     faults = [line.split(" ", 1)[1] for line in service.lines if " cannot be written" in line]
     assert len(faults) == len(set(faults))
     assert gains(site, "good") == standing

@@ -10,7 +10,7 @@ def test_the_sample_config_runs_as_it_is(site):
     exports = settings["sources"]["exports"]
     exports["path"] = str(REPOSITORY / exports["path"])
     site.config.write_text(yaml.safe_dump(settings), encoding="utf-8")
-    service = site.start("--once")
+    service = site.start("--once", hurried=False)
     assert service.wait() == 0, service.log
     assert {row["loop"]: row["status"] for row in site.rows()} == {
         "FIC101": "ok",
@@ -41,7 +41,7 @@ def test_an_output_that_cannot_be_written_fails_the_pass_but_is_recorded(site):
 
 def test_a_bad_config_gives_a_line_for_each_mistake_and_writes_nothing(site):
     site.configure("good", workers=0, shedule="1h")
-    service = site.start()
+    service = site.start(hurried=False)
     assert service.wait() == 1
     assert [line.split(": ")[2] for line in service.lines] == ["shedule", "workers"]
     assert not site.output.exists()
