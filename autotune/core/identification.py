@@ -110,12 +110,16 @@ class LogSummary:
 
     @classmethod
     def of(cls, log: Log) -> Self:
-        op = log.op if log.op_before is None else np.append(log.op, log.op_before)
+        pv, op = (values[np.isfinite(values)] for values in (log.pv, log.op))
+        usual_low, usual_high, *extent = quantiles(op, 0.05, 0.95, 0, 1)
+        if log.op_before is not None:
+            extent = [*extent, log.op_before] if len(op) else [log.op_before]
+        pv_low, pv_high = quantiles(pv, 0.05, 0.95)
         return cls(
             source=log.source,
             dt=log.dt,
-            op_extent=_percentiles(op, 0, 100),
-            usual={"pv": _percentiles(log.pv, 5, 95), "op": _percentiles(log.op, 5, 95)},
+            op_extent=(float(min(extent)), float(max(extent))),
+            usual={"pv": (pv_low, pv_high), "op": (usual_low, usual_high)},
             start=log.start,
             columns=log.columns,
             units=log.units,
@@ -217,11 +221,6 @@ class Identification:
         except (AttributeError, LookupError, TypeError, ValueError, AutotuneError) as error:
             raise ValueError(f"This is not an encoded identification: {error!r}.") from None
         return found
-
-
-def _percentiles(values: Floats, low: float, high: float) -> tuple[float, float]:
-    least, most = quantiles(values[np.isfinite(values)], low / 100, high / 100)
-    return least, most
 
 
 def _encoded(value: Any) -> Any:

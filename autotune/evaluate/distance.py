@@ -4,23 +4,31 @@ Parameters, and even model structures, trade off against each other with no effe
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from autotune.core import Complexes, Model
+from autotune.core import Complexes, Floats, Model
 
 _BAND = np.array([0.2, 0.45])
 """As shares of the ultimate frequency: about where a tuned loop crosses over, and where its
 sensitivity peaks."""
+_DELAY_LAGS = np.geomspace(1e-4, math.pi, 500)
 
 
 def ultimate_period(model: Model, scan: float) -> float:
     """The period at which the loop would cycle, with half a scan added to the dead time."""
     delay = model.delay + scan / 2
-    frequency = np.geomspace(1e-4, math.pi, 500) / delay
-    num, den = (np.polyval(each, 1j * frequency) for each in (model.num, model.den))
-    lag = np.unwrap(np.angle(den)) - np.unwrap(np.angle(num / model.gain)) + frequency * delay
+    frequency = _DELAY_LAGS / delay
+    num = [each / model.gain for each in model.num]
+    lag = _phase(model.den, frequency) - _phase(num, frequency) + _DELAY_LAGS
     return 2 * math.pi / float(np.interp(math.pi, lag, frequency))
+
+
+def _phase(polynomial: Sequence[float], frequency: Floats) -> Floats:
+    angle = np.angle(np.polyval(polynomial, 1j * frequency))
+    # Up to the second degree the imaginary part keeps its sign.
+    return np.asarray(angle if len(polynomial) <= 3 else np.unwrap(angle))
 
 
 def crossover_band(model: Model, scan: float) -> Complexes:

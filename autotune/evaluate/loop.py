@@ -14,6 +14,8 @@ from autotune.evaluate.sampled import Held, up_to_nyquist, warped
 _POINTS_PER_DECADE = 20
 _BEYOND_CORNERS = 30.0
 _ROOT_STEPS = 6
+# The secant method squares its error at each step, more or less.
+_LAST_STEP = 1e-8
 # The relative width that is resolved beside a slave's crossovers, where its closed loop may peak.
 _SLAVE_PEAK = 0.003
 # The share of the delay from which a scan changes the loop by more than 0.1 %.
@@ -150,7 +152,7 @@ class Loops:
         """Wherever |L| = 1: the row, the frequency, the phase, and +1 if |L| falls or else −1."""
         above = self.magnitude > 1
         rows, cells = np.nonzero(above[:, :-1] != above[:, 1:])
-        w = self._roots(lambda w: np.log(self.polar(w, rows)[0]), rows, cells)
+        w = self._roots(lambda magnitude, _: np.log(magnitude), rows, cells)
         falling = np.where(above[rows, cells], 1.0, -1.0)
         return rows, w[:, 0], self.polar(w, rows)[1][:, 0], falling
 
@@ -159,17 +161,23 @@ class Loops:
         count = turns(self.phase)
         rows, cells = np.nonzero(count[:, :-1] != count[:, 1:])
         axis = np.pi - 2 * np.pi * np.maximum(count[rows, cells], count[rows, cells + 1])
-        return self._roots(lambda w: self.polar(w, rows)[1] - axis[:, None], rows, cells)[:, 0]
+        return self._roots(lambda _, phase: phase - axis[:, None], rows, cells)[:, 0]
 
-    def _roots(self, function: Callable[[Floats], Floats], rows: Indices, cells: Indices) -> Floats:
-        """The secant method, kept inside cells over which `function` changes sign."""
-        low, high = self.w[rows, cells, None], self.w[rows, cells + 1, None]
-        before, w, value_before = low, high, function(low)
-        for _ in range(_ROOT_STEPS):
-            value = function(w)
+    def _roots(
+        self, function: Callable[[Floats, Floats], Floats], rows: Indices, cells: Indices
+    ) -> Floats:
+        """By secants, inside cells over which a function of magnitude and phase changes sign."""
+        ends = rows[:, None], cells[:, None] + (0, 1)
+        w, values = self.w[ends], function(self.magnitude[ends], self.phase[ends])
+        low, high, value_before, value = w[:, :1], w[:, 1:], values[:, :1], values[:, 1:]
+        before, w = low, high
+        for left in reversed(range(_ROOT_STEPS)):
             change = np.where(value == value_before, np.inf, value - value_before)
             step = value * (w - before) / change
-            before, value_before, w = w, value, np.minimum(np.maximum(w - step, low), high)
+            before, w = w, np.minimum(np.maximum(w - step, low), high)
+            if not left or (left < _ROOT_STEPS - 1 and (abs(step) < _LAST_STEP * w).all()):
+                break
+            value_before, value = value, function(*self.polar(w, rows))
         return w
 
 
@@ -178,17 +186,18 @@ class _Quadratics:
 
     def __init__(self, forms: Sequence[Quadratic], kp: float) -> None:
         self._forms = forms
-        gain, self._a2, self._a1, self._a0 = np.array(forms).T[:, :, None]
-        self._power, self._start = (gain * kp) ** 2, -np.pi * (gain * kp < 0)
-        self.half_turns = self._start[:, 0] / np.pi
+        table = [(k * kp * k * kp, -np.pi * (k * kp < 0), a2, a1, a0) for k, a2, a1, a0 in forms]
+        self._table = np.array(table).T[:, :, None]
+        self.half_turns = self._table[1, :, 0] / np.pi
         """The phase at zero frequency, apart from integrators, in half turns."""
         self.unstable_poles = np.zeros(len(forms))
         self.resonances = [form.resonances for form in forms]
         self.biproper = [False] * len(forms)
 
     def power_and_phase(self, w: Floats, rows: Rows) -> tuple[Floats, Floats]:
-        real, imag = self._a0[rows] - self._a2[rows] * w**2, self._a1[rows] * w
-        return self._power[rows] / (real**2 + imag**2), self._start[rows] - np.arctan2(imag, real)
+        power, start, a2, a1, a0 = self._table[:, rows]
+        real, imag = a0 - a2 * w**2, a1 * w
+        return power / (real**2 + imag**2), start - np.arctan2(imag, real)
 
     def corners(self, pid: PID) -> list[float]:
         corners, top = [], pid.terms.top

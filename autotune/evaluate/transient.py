@@ -5,11 +5,12 @@ one before, and samples as coarsely as what is still moving allows.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from autotune.core import PID, Complexes, Floats, Plant
-from autotune.evaluate.bode_form import factors, low_asymptote, quadratic
+from autotune.evaluate.bode_form import Quadratic, factors, low_asymptote, quadratic
 from autotune.evaluate.inversion import Stage
 from autotune.evaluate.loop import Loops
 from autotune.evaluate.margins import ultimate
@@ -74,9 +75,10 @@ class Transient:
         return self._iae(pid, np.concatenate(pieces))
 
     def _add(self, stage: Stage) -> None:
-        s = stage.s
+        s, simple = stage.s, quadratic(self.model)
+        plant = _response(simple, self.model.delay, stage) if simple else self.model.response(s)
         self.stages.append(stage)
-        self._plant.append((s, self.model.response(s)))
+        self._plant.append((s, plant))
         self.time = np.append(self.time, stage.time)
         self.pv = np.append(self.pv, self._piece(self.pid, -1))
 
@@ -139,6 +141,13 @@ class Transient:
         return Stage(stage.step * coarser, first * _GROWTH, first)
 
 
+@lru_cache(maxsize=8)
+def _response(plant: Quadratic, delay: float, stage: Stage) -> Complexes:
+    """The candidates for one plant mostly go through the same stages."""
+    s = stage.s
+    return np.asarray(plant.gain * np.exp(-delay * s) / ((plant.a2 * s + plant.a1) * s + plant.a0))
+
+
 def _quickest(model: Plant, pid: PID) -> float:
     """A frequency at or above those at which the closed loop can oscillate."""
     simple = quadratic(model)
@@ -168,7 +177,7 @@ def _quickest_on_grid(loop: Loops, delay: float) -> float:
 
 
 def _area(time: Floats, signal: Floats) -> float:
-    return float(np.diff(time) @ (signal[1:] + signal[:-1]) / 2)
+    return float((time[1:] - time[:-1]) @ (signal[1:] + signal[:-1]) / 2)
 
 
 def _area_above_zero(time: Floats, signal: Floats) -> float:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
+from scipy.linalg import lapack
 
 from autotune.core import Floats
 
@@ -40,13 +41,14 @@ def minimise(
         slopes = jacobian(state)
         descent = -slopes @ errors
         free = ~((point <= low) & (descent < 0) | (point >= high) & (descent > 0))
-        curvature = (slopes @ slopes.T)[free][:, free]
+        curvature = slopes @ slopes.T
+        curvature = curvature if free.all() else curvature[free][:, free]
         # Keeps a parameter that the log says nothing about within its step limit.
         restraint = np.abs(descent[free]) / limits[free] / 4 + 1e-9 * cost + 1e-300
         for _ in range(8):
             move = np.zeros(len(point))
             damped = curvature + np.diag(damping * curvature.diagonal() + restraint)
-            move[free] = np.linalg.solve(damped, descent[free])
+            move[free] = _solved(damped, descent[free])
             if move @ descent < tolerance * cost / 4:
                 return state, point
             move /= max(1.0, np.abs(move / limits).max())
@@ -73,7 +75,15 @@ def regress(columns: Floats, targets: Floats) -> Floats:
     """
     products = columns @ columns.T
     products.flat[:: len(products) + 1] = products.diagonal() * (1 + 1e-11) + 1e-24
-    return np.asarray(np.linalg.solve(products, columns @ targets.T).T)
+    return _solved(products, columns @ targets.T).T
+
+
+def _solved(matrix: Floats, known: Floats) -> Floats:
+    """As `numpy.linalg.solve`, whose checks take longer than a small system."""
+    if not known.size:
+        return known
+    *_, solution, singular = lapack.dgesv(matrix, known)
+    return np.asarray(np.linalg.solve(matrix, known) if singular else solution)
 
 
 def unexplained_by(columns: Floats, targets: Floats) -> Floats:

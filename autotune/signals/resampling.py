@@ -48,17 +48,24 @@ def resample(log: Log, run: Run) -> Resampled:
     time, pv = log.time[rows], log.pv[rows]
     samples = round((time[-1] - time[0]) / log.dt) + 1
     step = log.dt * -(-samples // _MOST_SAMPLES)
-    grid = time[0] + step * np.arange(round((time[-1] - time[0]) / step) + 1)
-    held: Indices | slice
-    if len(grid) == len(time) and np.abs(grid - time).max() < step / 2:
-        grid, held = time, slice(None)
-    else:
+    grid: Floats = time
+    held: Indices | slice = slice(None)
+    count = round((time[-1] - time[0]) / step) + 1
+    if count != len(time) or not _is_on_grid(time, step):
+        grid = time[0] + step * np.arange(count)
         held = np.searchsorted(time, grid + 0.25 * log.dt, side="right") - 1
     measured = np.isfinite(pv)
     if grid is not time or not measured.all():
         pv = np.interp(grid, time[measured], pv[measured]) if measured.any() else 0 * grid
     sp = None if log.sp is None or np.isnan(log.sp[rows]).any() else log.sp[rows][held]
     return Resampled(float(time[0]), step, pv, log.op[rows][held], sp)
+
+
+def _is_on_grid(time: Floats, step: float) -> bool:
+    early = np.arange(len(time), dtype=float)
+    early *= step
+    early -= time
+    return bool(max(early.max() - early[0], early[0] - early.min()) < step / 2)
 
 
 def between(log: Log, start: float, end: float) -> Resampled:

@@ -10,7 +10,9 @@ Run = tuple[int, int]
 
 def runs(wanted: Bools, cuts: Bools | None = None) -> list[Run]:
     """Each run of wanted rows. A cut parts a row from the next."""
-    joined = wanted[:-1] & wanted[1:] & (True if cuts is None else ~cuts)
+    joined = wanted[:-1] & wanted[1:]
+    if cuts is not None:
+        joined &= ~cuts
     firsts = np.flatnonzero(wanted & ~np.append(False, joined))
     stops = np.flatnonzero(wanted & ~np.append(joined, False)) + 1
     return list(zip(firsts.tolist(), stops.tolist(), strict=True))

@@ -96,7 +96,7 @@ class _Loop:
             swing = part.data.op - part.data.op[0]
             op, error = op + self.moved_op(swing), error - self.moved_pv(swing)
         cut = self._clip(op, low, high)
-        if self.gains.ti:
+        if self.gains.ti and cut.any():
             cut = cut + (np.cumsum(cut) - cut / 2) * part.data.step / self.gains.ti
         kept = len(cut)
         return error[:kept] - self.to_pv(wanted[:kept] + cut), op[:kept]
@@ -113,8 +113,9 @@ class _Loop:
         at_once = max(float(self.windup.kernel[: -len(self.windup.causal) + 1].sum()), 1.0)
         row = 0
         for _ in range(_MOST_CLIPPED):
+            reach = _SHORTEST_KERNEL
             while row < len(op) and low <= op[row] <= high:
-                ahead = op[row : row + _SHORTEST_KERNEL]
+                ahead, reach = op[row : row + reach], 2 * reach
                 beyond = np.flatnonzero((ahead < low) | (ahead > high))
                 row += int(beyond[0]) if len(beyond) else len(ahead)
             if row == len(op):
@@ -265,20 +266,21 @@ def _setpoint_weight(parts: list[_Part], logged: PID | None) -> float:
 
     It is regressed over three samples at a time, since two tags' stamps may be a sample apart.
     """
-    tables = []
+    products = np.zeros((2, 2) if logged else (4, 4))
     for part in parts:
-        error, pv_moves = part.error, np.diff(part.data.pv)
-        terms = [-pv_moves, (error[1:] + error[:-1]) / 2, np.diff(error) + pv_moves]
-        table = np.array([np.diff(part.data.op), *terms])
+        error, op_moves, pv_moves = part.error, np.diff(part.data.op), np.diff(part.data.pv)
+        sp_moves = np.diff(error) + pv_moves
         if logged:
-            table[1], table[2] = 0, 0
-            table[0] -= _moves(logged, part, 0.0)
-        table *= ~(part.limited[1:] | part.limited[:-1])
-        tables.append(table[:, :-2] + table[:, 1:-1] + table[:, 2:])
-    table = np.hstack(tables)
-    products = table @ table.T
-    if products[3, 3] < 1e-12 * products[0, 0]:
+            rows = [op_moves - _moves(logged, part, 0.0), sp_moves]
+        else:
+            rows = [op_moves, -pv_moves, (error[1:] + error[:-1]) / 2, sp_moves]
+        limited = part.limited[1:] | part.limited[:-1]
+        for row in rows:
+            row[limited] = 0
+        sums = [np.convolve(row, np.ones(3))[2:-2] for row in rows]
+        products += [[one @ other for other in sums] for one in sums]
+    if products[-1, -1] < 1e-12 * products[0, 0]:
         return 1.0
-    kp, _, kick = np.linalg.lstsq(products[1:, 1:], products[1:, 0])[0].tolist()
-    kp = logged.kp * logged.terms.p if logged else kp
-    return min(max(kick / kp, 0.0), 1.0) if kp else 1.0
+    weights = np.linalg.lstsq(products[1:, 1:], products[1:, 0])[0].tolist()
+    kp = logged.kp * logged.terms.p if logged else weights[0]
+    return min(max(weights[-1] / kp, 0.0), 1.0) if kp else 1.0

@@ -64,7 +64,9 @@ class Operation:
         return replace(self, log=self.log.take(rows), **parts)
 
     def seconds(self, rows: Bools | slice = slice(None)) -> float:
-        return float(self.dwell[rows].sum())
+        return float(
+            self.dwell[rows].sum() if isinstance(rows, slice) else self.dwell.sum(where=rows)
+        )
 
     def share(self, rows: Bools, of: Bools | None = None) -> float:
         of = np.ones(len(rows), bool) if of is None else of
@@ -73,7 +75,7 @@ class Operation:
     def mean(self, values: Floats, rows: Bools) -> float:
         """Over time."""
         rows = rows & np.isfinite(values)
-        return float(values[rows] @ self.dwell[rows]) / (self.seconds(rows) or 1.0)
+        return float(np.where(rows, values, 0.0) @ self.dwell) / (self.seconds(rows) or 1.0)
 
     def runs(self, rows: Bools) -> list[Run]:
         return runs(rows, cuts=self.dwell[:-1] == 0)
@@ -166,5 +168,5 @@ def _rows(log: Log, found: list[Run]) -> Bools:
 def _joined(time: Floats, values: Floats) -> Floats:
     known = np.isfinite(values)
     if known.all() or not known.any():
-        return np.nan_to_num(values)
+        return np.where(known, values, 0.0)
     return np.asarray(np.interp(time, time[known], values[known]))

@@ -98,10 +98,11 @@ def offset(loop: Operation) -> Illness | None:
     if rows.sum() < _FEWEST_SAMPLES or loop.seconds(rows) < thresholds.LONG_SATURATED:
         return None
     error, dwell = (loop.sp - loop.pv)[rows], loop.dwell[rows]
-    block = ((np.cumsum(dwell) - dwell) / dwell.sum() * _BLOCKS).astype(int)
-    seconds = np.bincount(block, dwell)
-    means = np.bincount(block, error * dwell)[seconds > 0] / seconds[seconds > 0]
-    mean = loop.mean(loop.sp - loop.pv, rows)
+    mean = float(error @ dwell / dwell.sum())
+    block = (np.cumsum(dwell) - dwell) / dwell.sum() * _BLOCKS
+    firsts = np.unique(block.searchsorted(np.arange(min(int(block[-1]) + 1, _BLOCKS))))
+    seconds = np.add.reduceat(dwell, firsts)
+    means = np.add.reduceat(error * dwell, firsts)[seconds > 0] / seconds[seconds > 0]
     # It must hold nearly always and still, and be more than the lag behind a moving SP.
     least = min(np.quantile(np.sign(mean) * means, 0.1), np.sign(mean) * means[-1])
     needed = max(thresholds.OFFSET * loop.pv_span, thresholds.TRACKING * np.ptp(loop.sp[rows]))
