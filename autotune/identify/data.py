@@ -147,6 +147,18 @@ class EstimationData:
             self._flows[valve] = valve.flow(self.op, self.rest)
         return self._flows[valve]
 
+    @cached_property
+    def _responses(self) -> dict[tuple[Dynamics, Valve], Floats]:
+        return {}
+
+    def response(self, dynamics: Dynamics, valve: Valve) -> Floats:
+        """To the OP, for a gain of 1. A search of the noise asks for the same one many times."""
+        if (key := (dynamics, valve)) not in self._responses:
+            if len(self._responses) > 8:
+                self._responses.clear()
+            self._responses[key] = self.respond(dynamics, self.flow(valve))
+        return self._responses[key]
+
     def respond(self, dynamics: Dynamics, inputs: Floats) -> Floats:
         """The response to inputs on the grid, at the times of the PV."""
         return self.sample(dynamics.respond(inputs), math.floor(dynamics.delay))

@@ -13,7 +13,7 @@ from autotune.identify import thresholds
 from autotune.identify.data import EstimationData, estimation_data
 from autotune.identify.dynamics import Dynamics
 from autotune.identify.fit import Fit, fit_noise, refine
-from autotune.identify.noise import WHITE, Whitener
+from autotune.identify.noise import WHITE, Whitener, persistence
 from autotune.identify.selection import (
     Candidates,
     fit_kinds,
@@ -32,6 +32,8 @@ _GRID_WITH_CONTEXT = 3_000
 _STEPS_IN_A_PERIOD = 40
 _MOST_PARTS = 20
 _CLEARLY_CLOSER = 0.8
+_WORTH_A_SEARCH = 1 / 3
+"""Of the evidence for coloured noise. Where a search found enough, the score had over half."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +149,8 @@ def _linear_fits(data: EstimationData, models: Sequence[Model]) -> Candidates:
     if data.closed:
         return fit_kinds(like.under(without_response(data).noise), hints)
     free = with_transients(fit_kinds(like, hints))
+    if persistence(free.closest.errors, data) < _WORTH_A_SEARCH * _evidence_for_colour(data):
+        return free
     coloured = fit_noise(free.closest)
     if not _is_coloured(free.closest, coloured):
         return free
@@ -154,8 +158,13 @@ def _linear_fits(data: EstimationData, models: Sequence[Model]) -> Candidates:
 
 
 def _is_coloured(white: Fit, coloured: Fit) -> bool:
-    samples = white.data.samples
-    return samples * math.log(white.cost / coloured.cost) > max(thresholds.RIVAL, math.log(samples))
+    return white.data.samples * math.log(white.cost / coloured.cost) > _evidence_for_colour(
+        white.data
+    )
+
+
+def _evidence_for_colour(data: EstimationData) -> float:
+    return max(thresholds.RIVAL, math.log(data.samples))
 
 
 def _samples(log: Log, segments: Sequence[Segment]) -> int:

@@ -58,7 +58,7 @@ class Fit:
     @cached_property
     def response(self) -> Floats:
         """To the OP, for a gain of 1."""
-        return self.data.respond(self.dynamics, self.data.flow(self.valve))
+        return self.data.response(self.dynamics, self.valve)
 
     def own_motions(self, dynamics: Dynamics) -> list[Floats]:
         """How the PV may move with no input, in each segment. An integrator's ramp is its load."""
@@ -97,7 +97,7 @@ class Fit:
     @cached_property
     def errors(self) -> Floats:
         """Of prediction."""
-        return np.asarray(self.whitener.pv_and_loads[0] - self._weights @ self._whitened)
+        return np.asarray(self.whitener.pv_and_loads[0] - self._weights.dot(self._whitened))
 
     @cached_property
     def cost(self) -> float:
@@ -118,13 +118,17 @@ class Fit:
         simulated = self.gain * response
         if motions := self.own_motions(dynamics):
             weights = self._weights[1 + len(self.data.load_basis) :].reshape(len(motions), -1)
-            simulated = simulated + np.sum(weights @ self.data.lead_in_masks * motions, axis=0)
+            simulated = simulated + np.sum(weights.dot(self.data.lead_in_masks) * motions, axis=0)
         return simulated
 
     @cached_property
     def missed(self) -> Floats:
         """The PV less the model's free run, with the linear parameters of this fit."""
-        return self.data.pv - self._simulated(self.dynamics, self.response) - self.load_effect
+        return self.data.pv - self._unloaded - self.load_effect
+
+    @cached_property
+    def _unloaded(self) -> Floats:
+        return self._simulated(self.dynamics, self.response)
 
     def plant_jacobian(self, *, valve: bool = True) -> Floats:
         """How the errors change with each coordinate of the dynamics, then of the valve."""
@@ -137,8 +141,7 @@ class Fit:
             self._simulated(self.dynamics, data.respond(self.dynamics, data.flow(other)))
             for other in map(self.valve.at, _nudged(self.valve.vector()) if valve else ())
         ]
-        here = self._simulated(self.dynamics, self.response)
-        return self.whitener((here - np.array(rows)) / _NUDGE)
+        return self.whitener((self._unloaded - np.array(rows)) / _NUDGE)
 
     def projected(self, rows: Floats) -> Floats:
         """Whitened rows, less what the free linear parameters can take up."""

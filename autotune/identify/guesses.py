@@ -10,7 +10,7 @@ from autotune.core import Floats, Indices
 from autotune.identify.data import EstimationData
 from autotune.identify.dynamics import Dynamics
 from autotune.identify.fit import Fit
-from autotune.identify.least_squares import unexplained_by
+from autotune.identify.least_squares import regress, unexplained_by
 
 _DELAY_RATIO = 1.5
 _LAG_RATIO = 2.5
@@ -31,9 +31,11 @@ def first_guesses(like: Fit, kind: str, *, zero: bool = False) -> list[Fit]:
     best: dict[bool, tuple[float, Dynamics]] = {}
     for dynamics in _undelayed(kind, data.span, zero):
         delayed = whitener(data.delayed(dynamics.respond(flow), delays))
-        responses = unexplained_by(like.nuisances, delayed)
-        match = responses @ pv
-        costs = -(match**2) / (np.einsum("ij,ij->i", responses, responses) + 1e-12)
+        match, power = delayed @ pv, (delayed[:, None] @ delayed[..., None])[:, 0, 0]
+        if len(like.nuisances):
+            shared = delayed @ like.nuisances.T
+            power -= np.sum(regress(like.nuisances, delayed) * shared, axis=1)
+        costs = -(match**2) / (np.abs(power) + 1e-12)
         for rising in (data.sign > 0,) if data.sign else (True, False):
             signed = np.where((match > 0) == rising, costs, np.inf)
             at = int(signed.argmin())

@@ -88,4 +88,5 @@ def _solved(matrix: Floats, known: Floats) -> Floats:
 
 def unexplained_by(columns: Floats, targets: Floats) -> Floats:
     """What least squares leaves of each target."""
-    return targets - regress(columns, targets) @ columns if len(columns) else targets
+    # With a single column, `@` would not use BLAS.
+    return targets - np.dot(regress(columns, targets), columns) if len(columns) else targets

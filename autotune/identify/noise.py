@@ -208,6 +208,19 @@ class _FirstStage:
         return solve_recurrence(self._factor, banded)
 
 
+def persistence(errors: Floats, data: EstimationData) -> float:
+    """The score statistic for errors that keep their sign, over the span that shows it most.
+
+    It comes close to the likelihood ratio of the best first stage against white noise.
+    """
+    totals, rows = np.append(0.0, np.cumsum(errors)), np.arange(len(errors))
+    firsts, most = data.firsts[data.owner], 0.0
+    for power in range(len(errors).bit_length()):
+        past = totals[:-1] - totals[np.maximum(rows - 2**power, firsts)]
+        most = max(most, max(past @ errors, 0.0) ** 2 / (past @ past + 1e-300))
+    return float(most * len(errors) / (errors @ errors + 1e-300))
+
+
 def past_sums(values: Floats, spans: int = len(_LAG_EDGES) - 1) -> Floats:
     """A row for each span of lags: the sum of its values, over the root of their count."""
     edges, size = _LAG_EDGES[: spans + 1], len(values)

@@ -86,7 +86,8 @@ def follow_with_play(op: Floats, play: float, start: Floats) -> Floats:
     """
     low, high = op - play / 2, op + play / 2
     reach = 1
-    while reach < op.shape[1]:
+    # A clamp that has closed to a point is not changed by any before it.
+    while reach < op.shape[1] and (low[:, reach:] != high[:, reach:]).any():
         later_low, later_high = low[:, reach:], high[:, reach:]
         low[:, reach:], high[:, reach:] = (
             np.minimum(np.maximum(earlier[:, :-reach], later_low), later_high)
