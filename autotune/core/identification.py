@@ -111,15 +111,13 @@ class LogSummary:
     @classmethod
     def of(cls, log: Log) -> Self:
         pv, op = (values[np.isfinite(values)] for values in (log.pv, log.op))
-        usual_low, usual_high, *extent = quantiles(op, 0.05, 0.95, 0, 1)
-        if log.op_before is not None:
-            extent = [*extent, log.op_before] if len(op) else [log.op_before]
-        pv_low, pv_high = quantiles(pv, 0.05, 0.95)
+        (pv_low, pv_high), (op_low, op_high) = (quantiles(each, 0.05, 0.95) for each in (pv, op))
+        op = op if log.op_before is None else np.append(op, log.op_before)
         return cls(
             source=log.source,
             dt=log.dt,
-            op_extent=(float(min(extent)), float(max(extent))),
-            usual={"pv": (pv_low, pv_high), "op": (usual_low, usual_high)},
+            op_extent=(float(op.min()), float(op.max())) if len(op) else (math.nan, math.nan),
+            usual={"pv": (pv_low, pv_high), "op": (op_low, op_high)},
             start=log.start,
             columns=log.columns,
             units=log.units,

@@ -6,17 +6,22 @@ import numpy as np
 
 from autotune.core.arrays import Floats, Indices
 
+_FEW = 2_000
+
 
 def quantiles(values: Floats | Indices, *shares: float) -> list[float]:
     """NaN if there are no values, or if one is NaN."""
-    ordered = np.sort(values)
-    if not len(ordered) or math.isnan(ordered[-1]):
+    if not len(values) or math.isnan(values.max()):
         return [math.nan] * len(shares)
+    # A partition is quicker still, unless most of the values are alike.
+    parting = len(values) > _FEW and len(np.unique(values[:: len(values) // 200])) > 20
+    ordered = None if parting else np.sort(values)
     found = []
     for share in shares:
-        rank, part = divmod(share * (len(ordered) - 1), 1)
-        low = float(ordered[int(rank)])
-        found.append(low + part * (float(ordered[int(rank) + 1]) - low) if part else low)
+        rank, part = int(place := share * (len(values) - 1)), place % 1
+        parted = np.partition(values, rank) if ordered is None else ordered
+        low = float(parted[rank])
+        found.append(low + part * (float(parted[rank + 1 :].min()) - low) if part else low)
     return found
 
 

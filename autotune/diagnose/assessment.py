@@ -162,7 +162,7 @@ def _resampled(log: Log, run: Run) -> Resampled:
 
 def _with_still_parts(data: Resampled) -> Iterator[Resampled]:
     """The responses to SP steps drown a small cycle, which shows between them."""
-    steps = np.flatnonzero(False if data.sp is None else np.diff(data.sp)) + 1
+    steps = np.flatnonzero(False if data.sp is None else np.diff(data.sp) != 0) + 1
     for first, stop in pairwise([0, *steps.tolist(), len(data)]):
         if max(len(data) / 5, 5 * _FEWEST_SAMPLES) < stop - first < len(data):
             yield data[first + (stop - first) // 8 : stop]

@@ -120,7 +120,7 @@ def read_gains(loop: Loop, widest: float, law: Law | None = None) -> Reading | N
     data = loop.data
     if len(data) <= FEWEST_ROWS:
         return None
-    moves = np.flatnonzero(False if data.sp is None else np.diff(data.sp))
+    moves = np.flatnonzero(False if data.sp is None else np.diff(data.sp) != 0)
     # The newest SP move shows the most, and it may lie before the longest window.
     stop = min(int(moves[-1]) + _LAW_WINDOW // 2, len(data)) if len(moves) else len(data)
     lively = loop.part(slice(max(stop - _LAW_WINDOW, 0), max(stop, _LAW_WINDOW)))

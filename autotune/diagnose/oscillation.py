@@ -85,7 +85,7 @@ def error_amplitude(data: Resampled, period: float) -> float:
 
 def _shortest_period(pv: Floats) -> float:
     """In samples. A cycle takes two changes of the PV, and the stairs of a held one take one."""
-    changes = np.flatnonzero(np.diff(pv))
+    changes = np.flatnonzero(np.diff(pv) != 0)
     return 0.75 * median(changes[2:] - changes[:-2]) if len(changes) > 2 else 0.0
 
 

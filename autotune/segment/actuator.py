@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from autotune.core import Code, Finding, Floats, Log, Mode
+from autotune.core import Code, Finding, Floats, Log
 from autotune.segment import thresholds
 from autotune.segment.feedback import feedback_share, response_evidence
+from autotune.segment.modes import is_automatic
 from autotune.segment.skew import without_skew
 from autotune.signals import longest, resample, robust_std, runs
 
@@ -131,7 +132,7 @@ def _without_flicker(log: Log, op: Floats) -> Floats:
 
     A controller that meets a sudden load steps its OP too, but its PV then keeps its level.
     """
-    by_controller = log.mode is not None and np.isin(log.mode, (Mode.AUTO, Mode.CASCADE)).any()
+    by_controller = log.mode is not None and is_automatic(log.mode).any()
     if by_controller or (
         log.sp is not None
         and np.nanmax(log.sp, initial=-np.inf) > np.nanmin(log.sp, initial=np.inf)

@@ -48,6 +48,8 @@ def _frozen(log: Log) -> Bools:
     pv = log.pv[rows]
     held = hold_lengths(pv)
     live = held < _FROZEN_SAMPLES
+    if live.all():
+        return frozen
     turns = np.diff(np.sign(np.diff(pv[live], 2))) != 0
     if live.sum() < 2 * _FROZEN_SAMPLES or np.mean(held[live] > 2) > 0.1 or turns.mean() < 0.25:
         return frozen
@@ -65,6 +67,8 @@ def _shut_down(log: Log) -> Bools:
         return down
     lowest, highest = np.nanmin(log.op), np.nanmax(log.op)
     closed = (log.op <= lowest) & (lowest <= 0.02 * highest)
+    if np.count_nonzero(closed) < _SHUTDOWN_SAMPLES:
+        return down
     # A test that steps down to zero and back looks the same, so a controller must be seen at work.
     if np.count_nonzero(np.diff(log.op[~closed & np.isfinite(log.op)])) < _SHUTDOWN_SAMPLES:
         return down

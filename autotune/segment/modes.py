@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from autotune.core import Bools, Floats, Log, Mode, median, quantile
 from autotune.segment import thresholds
@@ -23,11 +24,15 @@ def automatic_rows(log: Log, usable: Bools, loop: str) -> Bools:
     if loop != "auto":
         return usable & (loop == "closed")
     mode = np.full(len(usable), Mode.UNKNOWN) if log.mode is None else log.mode
-    automatic = usable & np.isin(mode, (Mode.AUTO, Mode.CASCADE))
+    automatic = usable & is_automatic(mode)
     for first, stop in runs(usable & (mode == Mode.UNKNOWN)):
         if stop - first > 2 and _has_controller(resample(log, (first, stop))):
             automatic[first:stop] = ~_manual_spells(log, (first, stop))
     return automatic
+
+
+def is_automatic(mode: NDArray[np.int8]) -> Bools:
+    return np.asarray((mode == int(Mode.AUTO)) | (mode == int(Mode.CASCADE)))
 
 
 def is_on_off(op: Floats) -> bool:
@@ -38,7 +43,7 @@ def is_on_off(op: Floats) -> bool:
 
 def _has_controller(data: Resampled) -> bool:
     changes = np.diff(data.op)
-    moves = np.flatnonzero(changes)
+    moves = np.flatnonzero(changes != 0)
     if is_on_off(data.op):
         return _switches_on_pv(data)
     if len(moves) <= thresholds.MOST_MANUAL_MOVES:
@@ -74,7 +79,7 @@ def _switches_on_pv(data: Resampled) -> bool:
     changes = np.diff(data.op)
     error = data.pv if data.sp is None else data.pv - data.sp
     scatter = max(np.std(error[1:][changes * sign > 0]) for sign in (1, -1))
-    switches = np.flatnonzero(changes) + 1
+    switches = np.flatnonzero(changes != 0) + 1
     if scatter >= 0.25 * np.std(error[switches[0] :]):
         return False
     # So does a test that lets the PV settle each time. But a thermostat acts as soon as it can.

@@ -126,14 +126,14 @@ def _is_foreign(data: Resampled, sp: Floats, stored_pv: Floats) -> bool:
 
 
 def _is_cascade(sp: Floats) -> bool:
-    changing = np.flatnonzero(np.diff(sp))
+    changing = np.flatnonzero(np.diff(sp) != 0)
     separate = int(np.count_nonzero(np.diff(changing) > _ONE_MOVE))
     return len(changing) > _CASCADE_SHARE * len(sp) or separate > max(_MOST_STEPS, len(sp) / 500)
 
 
 def _moves(pv: Floats, sp: Floats, *, from_rest: bool) -> list[_Move]:
     """A ramp, or a few presses of a key, is one move. A log may begin just after one."""
-    changing = np.flatnonzero(np.diff(sp, prepend=pv[0] if from_rest else sp[0]))
+    changing = np.flatnonzero(np.diff(sp, prepend=pv[0] if from_rest else sp[0]) != 0)
     moves = []
     for group in np.split(changing, np.flatnonzero(np.diff(changing) > _ONE_MOVE) + 1):
         if len(group):

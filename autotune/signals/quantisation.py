@@ -26,7 +26,7 @@ def level_crossings(time: Floats, readings: Floats) -> tuple[Floats, Floats, Flo
     Between its changes a reading is off by up to half a step, and a fit would take that flatness
     for the plant's. But as it changes, the signal is half-way between the two readings.
     """
-    changed = np.flatnonzero(np.diff(readings)) + 1
+    changed = np.flatnonzero(np.diff(readings) != 0) + 1
     crossed = (readings[changed] + readings[changed - 1]) / 2
     # A hold still says that the signal stayed near its reading.
     edges = np.concatenate([[0], changed, [len(time)]])

@@ -33,10 +33,11 @@ def frozen_rows(log: Log, op_span: float) -> Bools:
     frozen, rows = np.zeros(len(log.time), bool), np.flatnonzero(np.isfinite(log.pv))
     if len(rows) < _FEWEST_SAMPLES:
         return frozen
-    firsts = rows[np.diff(log.pv[rows], prepend=np.nan) != 0]
+    pv = log.pv[rows]
+    firsts = rows[np.append(True, pv[1:] != pv[:-1])]
     stops = np.append(firsts[1:], rows[-1] + 1)
     holds = log.time[stops - 1] - log.time[firsts] + log.dt
-    if 1 < len(holds) < _FEWEST_SAMPLES:
+    if 1 < len(holds) < _FEWEST_SAMPLES or holds.max() <= thresholds.FAULTY * log.time[-1]:
         return frozen
     usual = quantile(holds, 0.95) if len(holds) > 1 else log.dt
     long = (holds > thresholds.SILENCE * usual) & (holds > thresholds.FAULTY * log.time[-1])

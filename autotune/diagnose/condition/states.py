@@ -4,12 +4,11 @@ The logs here have a PV and an OP in every row.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from autotune.core import Bools, Floats, Log, Mode, median
 from autotune.diagnose.condition import thresholds
 from autotune.diagnose.saturation import at_limit
-from autotune.segment import FEEDBACK_SHARE, feedback_share
+from autotune.segment import FEEDBACK_SHARE, feedback_share, is_automatic
 from autotune.signals import runs
 
 
@@ -33,7 +32,7 @@ def limited(log: Log, op_range: tuple[float, float] | None, pv_span: float) -> B
     found = at_limit(op, op_range) if op_range else np.full(len(op), not op.any())
     moving = np.diff(op, prepend=op[0]) != 0
     if not moving.any():
-        if log.sp is None or log.mode is None or not _is_automatic(log.mode).all():
+        if log.sp is None or log.mode is None or not is_automatic(log.mode).all():
             return found
         return found | (abs(np.nanmean(log.sp - log.pv)) > thresholds.GAP * pv_span)
     error = np.abs(np.nan_to_num(log.pv - (median(log.pv[moving]) if log.sp is None else log.sp)))
@@ -52,13 +51,13 @@ def modes(log: Log, *, inferred: Bools, sound: Bools, limited: Bools) -> tuple[B
     most of the log at a limit or shut down.
     """
     mode = np.full(len(sound), Mode.UNKNOWN) if log.mode is None else log.mode
-    automatic = inferred | (~sound & _is_automatic(mode))
+    automatic = inferred | (~sound & is_automatic(mode))
     unsure = sound & ~inferred & (mode == Mode.UNKNOWN)
     for first, stop in runs(unsure & ~limited) if limited.any() or not sound.all() else ():
         op, pv = log.op[first:stop], log.pv[first:stop]
         restless = np.count_nonzero(np.diff(op)) > len(op) / 2
         automatic[first:stop] = restless and feedback_share(op, pv) > FEEDBACK_SHARE
-    moves = np.flatnonzero(np.diff(log.op)) + 1
+    moves = np.flatnonzero(np.diff(log.op) != 0) + 1
     busy = log.sp is not None and len(moves) > thresholds.MOVES_BY_HAND
     for first, stop in runs(unsure & limited):
         # A controller winds its way to a limit and back, where an operator makes one step.
@@ -74,7 +73,3 @@ def modes(log: Log, *, inferred: Bools, sound: Bools, limited: Bools) -> tuple[B
         rests = np.diff(log.time[edges.clip(max=len(sound) - 1)])
         manual &= ~unsure | np.repeat(rests > thresholds.REST_IN_MANUAL, np.diff(edges))
     return automatic, manual
-
-
-def _is_automatic(mode: NDArray[np.int8]) -> Bools:
-    return np.isin(mode, (Mode.AUTO, Mode.CASCADE))
