@@ -218,7 +218,7 @@ def changes(loop: Loop, law: Law) -> Floats:
     error, pv_moves, sp_moves = sp - data.pv, np.diff(data.pv), np.diff(sp)
     terms = [-pv_moves, (error[1:] + error[:-1]) / 2, sp_moves]
     pole = law.filter_lag / (law.filter_lag + 1)
-    terms += [filtered([1 - pole, pole - 1], [1, -pole], x) for x in (terms[0], sp_moves)]
+    terms += [_derivative(terms[0], pole), _derivative(sp_moves, pole)]
     if law.gap:
         inside = np.clip(error, -law.gap, law.gap)
         terms += [np.diff(inside), (inside[1:] + inside[:-1]) / 2]
@@ -238,6 +238,12 @@ def changes(loop: Loop, law: Law) -> Floats:
         table -= np.array([np.bincount(level, row * clear) / count for row in table])[:, level]
     table[:, np.flatnonzero(~clear)] = 0
     return table
+
+
+def _derivative(moves: Floats, pole: float) -> Floats:
+    bends = moves.copy()
+    bends[1:] -= moves[:-1]
+    return filtered([1 - pole], [1, -pole], bends) if pole and bends.any() else bends
 
 
 def _scales(table: Floats, most: float = math.inf) -> tuple[Floats, Floats]:

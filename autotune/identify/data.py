@@ -10,6 +10,7 @@ import numpy as np
 from autotune.core import Bools, Excitation, Floats, Indices, Log, Model, Storage, quantiles
 from autotune.identify import thresholds
 from autotune.identify.dynamics import Dynamics
+from autotune.identify.spacing import Spacing
 from autotune.identify.valve import Valve
 from autotune.segment import Segment, controller_action
 from autotune.signals import coarse_step, level_crossings, resample
@@ -87,10 +88,8 @@ class EstimationData:
         return np.where(self.follows, np.diff(self.position, prepend=0.0), 1.0)
 
     @cached_property
-    def distinct_gaps(self) -> tuple[Floats, Indices]:
-        """Most logs have only a few. The second array says which each sample has."""
-        gaps, which = np.unique(self.gaps, return_inverse=True)
-        return gaps, which
+    def spacing(self) -> Spacing:
+        return Spacing(gaps=self.gaps, follows=self.follows, count=self.count, upset=self.upset)
 
     @cached_property
     def span(self) -> float:

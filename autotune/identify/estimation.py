@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from autotune.identify import thresholds
 from autotune.identify.data import EstimationData, estimation_data
 from autotune.identify.dynamics import Dynamics
 from autotune.identify.fit import Fit, fit_noise, refine
-from autotune.identify.noise import WHITE, Whitener, persistence
+from autotune.identify.noise import WHITE, Noise
 from autotune.identify.selection import (
     Candidates,
     fit_kinds,
@@ -23,6 +24,7 @@ from autotune.identify.selection import (
     with_transients,
     with_zero,
 )
+from autotune.identify.whitening import Whitener, persistence
 from autotune.segment import Segment, around_moves, with_context
 
 # Numbers of grid steps.
@@ -34,6 +36,9 @@ _MOST_PARTS = 20
 _CLEARLY_CLOSER = 0.8
 _WORTH_A_SEARCH = 1 / 3
 """Of the evidence for coloured noise. Where a search found enough, the score had over half."""
+
+_NOISE_WITHOUT_RESPONSE: WeakKeyDictionary[EstimationData, Noise] = WeakKeyDictionary()
+"""In automatic it is the first guess of the noise, and later the rival in the checks."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +143,15 @@ def estimate(
 
 def without_response(data: EstimationData, rival: float = math.inf) -> Fit:
     """The rival to every model: the OP does nothing, and noise, loads and a ramp do it all."""
-    data = replace(data, has_lead_in=np.ones(len(data.firsts), bool))
-    return fit_noise(Fit(Whitener(data, WHITE), Dynamics("iptd", 0.0), held_gain=0.0), rival)
+    ramps = np.ones(len(data.firsts), bool)
+    own = data if data.has_lead_in.all() else replace(data, has_lead_in=ramps)
+    known = _NOISE_WITHOUT_RESPONSE.get(data)
+    fit = Fit(Whitener(own, known or WHITE), Dynamics("iptd", 0.0), held_gain=0.0)
+    if not known:
+        fit = fit_noise(fit, rival)
+    if rival == math.inf:
+        _NOISE_WITHOUT_RESPONSE[data] = fit.noise
+    return fit
 
 
 def _linear_fits(data: EstimationData, models: Sequence[Model]) -> Candidates:

@@ -18,8 +18,9 @@ from autotune.core import Excitation, Floats, Model
 from autotune.identify.data import EstimationData
 from autotune.identify.dynamics import Dynamics
 from autotune.identify.least_squares import minimise, regress, unexplained_by
-from autotune.identify.noise import Noise, Whitener
+from autotune.identify.noise import Noise
 from autotune.identify.valve import Valve
+from autotune.identify.whitening import Whitener
 from autotune.signals import correlation_time
 
 # No measurement is finer than this share of the PV's swing, so a noiseless log has a cost too.

@@ -28,10 +28,11 @@ from autotune.identify.data import estimation_data
 from autotune.identify.estimation import Estimate, estimate
 from autotune.identify.fit import Fit, refine
 from autotune.identify.load_paths import follows_the_moves, load_paths
-from autotune.identify.noise import WHITE, Whitener
+from autotune.identify.noise import WHITE
 from autotune.identify.profile import Profile
 from autotune.identify.runaway import runaway
 from autotune.identify.selection import Candidates
+from autotune.identify.whitening import Whitener
 from autotune.segment import Segment, Segmentation, insufficient_excitation
 from autotune.signals import noise_level
 

@@ -14,8 +14,8 @@ from autotune.identify.dynamics import TAKES_A_ZERO
 from autotune.identify.fit import Fit, fit_noise, refine
 from autotune.identify.guesses import first_guesses
 from autotune.identify.least_squares import unexplained_by
-from autotune.identify.noise import Whitener, past_sums
 from autotune.identify.selection import Candidates, fit_kinds
+from autotune.identify.whitening import Whitener, past_sums
 
 # Feedforward does harm where the true gain is under half of the one that it was made for.
 _WEAKER = 0.6

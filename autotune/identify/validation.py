@@ -15,7 +15,8 @@ from autotune.identify.estimation import Estimate, without_response
 from autotune.identify.fit import Fit, fit_noise, refine
 from autotune.identify.guesses import first_guesses
 from autotune.identify.least_squares import unexplained_by
-from autotune.identify.noise import WHITE, past_sums
+from autotune.identify.noise import WHITE
+from autotune.identify.whitening import past_sums
 from autotune.signals import convolved, correlation_time
 
 

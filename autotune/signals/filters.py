@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from autotune.core import Floats
 
-_BLOCK = 32
+_BLOCK, _SHORTEST_FFT = 32, 1024
 _LAGS = np.arange(_BLOCK) - np.arange(_BLOCK)[:, None]
 _WORTH_BLOCKS = 4_000
 """The samples from which a few matrix products are quicker than one step for each."""
@@ -58,12 +58,15 @@ def solve_recurrence(bands: Floats, rows: Floats) -> Floats:
 
 
 def convolved(values: Floats, kernel: Floats) -> Floats:
-    """The whole convolution, by FFTs of pieces a few times as long as the kernel."""
-    size, tail = len(values) + len(kernel) - 1, len(kernel) - 1
-    padded = next_fast_len(min(size, 8 * len(kernel)), real=True)
+    """Whole, along the last axis, by FFTs of pieces a few times as long as the kernel."""
+    *rows, length = values.shape
+    size, tail = length + len(kernel) - 1, len(kernel) - 1
+    padded = next_fast_len(min(size, max(8 * len(kernel), _SHORTEST_FFT)), real=True)
     stride = padded - tail
-    pieces = np.append(values, np.zeros(-len(values) % stride)).reshape(-1, stride)
-    responses = irfft(rfft(pieces, padded) * rfft(kernel, padded), padded)
-    if len(pieces) > 1:
-        responses[1:, :tail] += responses[:-1, stride:]
-    return np.append(responses[:, :stride], responses[-1, stride:])[:size]
+    pieces = np.zeros((*rows, -(-length // stride), stride))
+    pieces.reshape(*rows, -1)[..., :length] = values
+    responses = irfft(rfft(pieces, padded) * rfft(kernel, padded), padded, overwrite_x=True)
+    if length > stride:
+        responses[..., 1:, :tail] += responses[..., :-1, stride:]
+    parts = responses[..., :stride].reshape(*rows, -1), responses[..., -1, stride:]
+    return np.concatenate(parts, axis=-1)[..., :size]

@@ -8,7 +8,8 @@ from autotune import FOPDT
 from autotune.identify.data import estimation_data
 from autotune.identify.estimation import without_response
 from autotune.identify.fit import refine
-from autotune.identify.noise import WHITE, Noise, Whitener, past_sums
+from autotune.identify.noise import WHITE, Noise
+from autotune.identify.whitening import Whitener, past_sums
 from autotune.segment import Segment
 from autotune.signals import correlation_time
 from tests.simulated import step_test, steps, wander

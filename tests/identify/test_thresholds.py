@@ -11,8 +11,9 @@ from autotune.identify import thresholds, validation
 from autotune.identify.data import estimation_data
 from autotune.identify.dynamics import Dynamics
 from autotune.identify.fit import Fit
-from autotune.identify.noise import WHITE, Whitener
+from autotune.identify.noise import WHITE
 from autotune.identify.selection import fit_kinds
+from autotune.identify.whitening import Whitener
 from autotune.segment import Segment
 from tests.identify.logs import (
     LEVEL,
