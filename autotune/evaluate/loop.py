@@ -178,7 +178,7 @@ class Loops:
             if not left or (left < _ROOT_STEPS - 1 and (abs(step) < _LAST_STEP * w).all()):
                 break
             value_before, value = value, function(*self.polar(w, rows))
-        return w
+        return np.asarray(w)
 
 
 class _Quadratics:
