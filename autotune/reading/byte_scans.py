@@ -10,12 +10,12 @@ _BLOCK = 1 << 18
 _LINE_END = ord("\n")
 
 
-def count_lines(text: bytes) -> int:
+def count_lines(text: bytes | memoryview) -> int:
     """Those that have a line end."""
     return sum(int(np.count_nonzero(block == _LINE_END)) for block in _blocks(text, 0))
 
 
-def line_starts(text: bytes) -> set[int]:
+def line_starts(text: bytes | memoryview) -> set[int]:
     """The first byte of each line but the first."""
     seen = np.zeros(256, dtype=bool)
     for block in _blocks(text, 1):
@@ -23,13 +23,15 @@ def line_starts(text: bytes) -> set[int]:
     return set(np.flatnonzero(seen).tolist())
 
 
-def has_padded_cell(text: bytes, delimiter: str) -> bool:
-    """Whether any cell begins with a space."""
-    return text.startswith(b" ") or any(
+def has_padded_cell(text: bytes, delimiter: str, start: int = 0) -> bool:
+    """Whether any cell from `start` on begins with a space."""
+    if text.find(b" ", start) < 0:
+        return False
+    return text.startswith(b" ", start) or any(
         (
             (block[1:] == ord(" ")) & ((block[:-1] == ord(delimiter)) | (block[:-1] == _LINE_END))
         ).any()
-        for block in _blocks(text if b" " in text else b"", 1)
+        for block in _blocks(memoryview(text)[start:], 1)
     )
 
 
@@ -40,6 +42,6 @@ def has_bare_return(text: bytes) -> bool:
     )
 
 
-def _blocks(text: bytes, overlap: int) -> Iterator[NDArray[np.uint8]]:
+def _blocks(text: bytes | memoryview, overlap: int) -> Iterator[NDArray[np.uint8]]:
     every = np.frombuffer(text, dtype=np.uint8)
     return (every[start : start + _BLOCK + overlap] for start in range(0, len(text), _BLOCK))

@@ -49,8 +49,8 @@ def make_table(source: str, names: list[str], cells: pd.DataFrame) -> Table:
     if cells.empty:
         raise ReadError(Code.NO_DATA, f"{source} has no rows of data. Export the log again.")
     columns = (
-        Column(name=name or f"column {at + 1}", number=at + 1, cells=cells.iloc[:, at])
-        for at, name in enumerate(names)
+        Column(name=name or f"column {at + 1}", number=at + 1, cells=own)
+        for at, (name, (_, own)) in enumerate(zip(names, cells.items(), strict=False))
     )
     return Table(source=source, columns=tuple(columns))
 

@@ -45,7 +45,7 @@ def cut_placed_log(tags: TagSet, loop: LoopSpec, options: ReadOptions) -> tuple[
     modes = _held(own["mode"], time) if "mode" in own else None
     log = Log(
         source=tags.source,
-        time=time - time[0],
+        time=time - time[0] if time[0] else time,  # so that a table's loops share one array
         pv=_on_rows(pv, ~np.isnan(pv.values), time)[0],
         pv_bad=_bad_rows(pv, time),
         op=_held(own["op"], time),

@@ -152,7 +152,7 @@ def _some(cells: pd.Series) -> pd.Series:
 
 def _some_text(cells: pd.Series, without: str = "") -> str:
     some = _some(cells)
-    return "\n".join(map(str, some.iloc[:: max(len(some) // 50, 1)])).replace(without, "")
+    return "\n".join(map(str, some.iloc[:: max(len(some) // 50, 1)].tolist())).replace(without, "")
 
 
 def _changes(column: Column) -> bool:

@@ -30,7 +30,8 @@ def plan_loops(drafts: Sequence[Draft], rows: Sequence[Row], catalogue: Catalogu
     """Those with a row come first. Raises UsageError for masters in a circle."""
     loops = [draft for draft in drafts if draft.is_loop]
     names = dict(zip(loops, names_and_areas([loop.label for loop in loops]), strict=True))
-    plans = [_stated(row, catalogue, [name for name, _ in names.values()]) for row in rows]
+    known = [name for name, _ in names.values()]
+    plans = [_stated(row, catalogue, known) for row in rows]
     for plan in plans:
         plan.area = names[plan.origin][1] if plan.origin in names else ""
     stated = {plan.origin for plan in plans}

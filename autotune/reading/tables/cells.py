@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,30 +21,39 @@ _BLOCK_CELLS = 1 << 17
 """So many stay in the processor's cache, and the reader needs some 25 bytes for each."""
 _FEWEST_BLOCK_ROWS = 1024
 """Each column of each block has a fixed cost too."""
+_JOINED_COLUMNS = 512
+"""At a time, so that a wide table is never held twice."""
 _NUMBERS = {np.dtype(np.int64), np.dtype(np.float64)}
 
 
 def read_cells(
-    text: bytes, delimiter: str, width: int, decimal: str, source: str, moments: Sequence[int] = ()
+    text: bytes,
+    start: int,
+    delimiter: str,
+    width: int,
+    decimal: str,
+    source: str,
+    moments: Sequence[int] = (),
 ) -> tuple[pd.DataFrame, int]:
     """The cells, with a spare column to show rows that overflow, and how many rows did not fit.
 
-    In a long text, a column in `moments` becomes datetimes if all its cells are in ISO 8601.
+    The rows begin at `start`. In a long text, a column in `moments` becomes datetimes if all its
+    cells are in ISO 8601.
     """
-    lines = count_lines(text) + (not text.endswith(b"\n"))
+    lines = count_lines(memoryview(text)[start:]) + (not text.endswith(b"\n"))
     check_shape(source, rows=lines, columns=width)
-    first = text[: text.find(b"\n") + 1 or None].decode()
+    first = text[start : text.find(b"\n", start) + 1 or None].decode()
     width = max(width, len(split(first, delimiter)), len(first.split()) * (delimiter == SPACES))
     check_shape(source, rows=lines, columns=width)
     if delimiter == SPACES:
-        text = _QUOTED_NOTHING.sub(b"NaN", text)
+        text, start = _QUOTED_NOTHING.sub(b"NaN", text[start:]), 0
     layout: dict[str, Any] = {
         "engine": "c",
         "sep": delimiter,
         "decimal": decimal,
         "header": None,
         "names": range(width + 1),
-        "skipinitialspace": delimiter == SPACES or has_padded_cell(text, delimiter),
+        "skipinitialspace": delimiter == SPACES or has_padded_cell(text, delimiter, start),
         "keep_default_na": False,
         # Between spaces, a cell that is absent must stay distinct from one that says NaN.
         "na_values": [""] if delimiter == SPACES else EMPTY_WORDS,
@@ -53,9 +63,9 @@ def read_cells(
     rows = max(_BLOCK_CELLS // width, _FEWEST_BLOCK_ROWS)
     try:
         if lines > rows:
-            cells = _in_blocks(text, layout, rows, moments)
+            cells = _in_blocks(text, start, layout, rows, moments)
         else:
-            cells = pd.read_csv(io.BytesIO(text), **layout)
+            cells = pd.read_csv(_stream(text, start), **layout)
     except (ValueError, OverflowError) as error:
         if "out of memory" in str(error):
             raise MemoryError from None
@@ -67,27 +77,35 @@ def read_cells(
     return cells, max(lines - len(cells), 0)
 
 
+def _stream(text: bytes, start: int) -> io.BytesIO:
+    (stream := io.BytesIO(text)).seek(start)
+    return stream
+
+
 def _in_blocks(
-    text: bytes, layout: dict[str, Any], rows: int, moments: Sequence[int]
+    text: bytes, start: int, layout: dict[str, Any], rows: int, moments: Sequence[int]
 ) -> pd.DataFrame:
     """A column whose blocks are not all of one type is read again, as text."""
 
     def read(**types: Any) -> list[pd.DataFrame]:
-        with pd.read_csv(io.BytesIO(text), chunksize=rows, **layout, **types) as reader:
+        with pd.read_csv(_stream(text, start), chunksize=rows, **layout, **types) as reader:
             return list(reader)
 
     blocks = read(parse_dates=list(moments), date_format="ISO8601")
     if not isinstance(blocks[0].index, pd.RangeIndex):
         return blocks[0]
-    columns = zip(*(block.dtypes.tolist() for block in blocks), strict=True)
+    columns = list(map(set, zip(*(block.dtypes.tolist() for block in blocks), strict=True)))
     worded = {
         at: str
-        for at, own in enumerate(map(set, columns))
-        if (at in moments and not all(map(pd.api.types.is_datetime64_dtype, own)))
-        or (len(own) > 1 and not own <= _NUMBERS)
+        for at, types in enumerate(columns)
+        if (at in moments and not all(map(pd.api.types.is_datetime64_dtype, types)))
+        or (len(types) > 1 and not types <= _NUMBERS)
     }
     if worded:
-        del blocks, columns
+        blocks.clear()
         dated = [at for at in moments if at not in worded]
         blocks = read(dtype=worded, parse_dates=dated, date_format="ISO8601")
-    return pd.concat(blocks, ignore_index=True)
+    firsts = range(0, len(columns), _JOINED_COLUMNS)
+    strips = deque([block.iloc[:, at : at + _JOINED_COLUMNS] for block in blocks] for at in firsts)
+    blocks.clear()
+    return pd.concat([pd.concat(strips.popleft(), ignore_index=True) for _ in firsts], axis=1)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from autotune.core import Code, ReadError
+from autotune.core import Code, Finding, ReadError
 from autotune.reading.size_limits import check_shape
 from autotune.reading.table import Table, make_table
 from autotune.reading.tables.alignment import aligned
@@ -52,20 +52,22 @@ def find_table(text: bytes, source: str, decimal: str | None, *, typed: bool = F
         text, count = _CLOCK_AND_MILLISECONDS.subn(rb"\1.", text)
         if count:
             return find_table(text, source, decimal, typed=typed)
-    text = text[heading.data_start :]
-    text, cut = (text, []) if heading.names else without_cut_start(text, delimiter, source)
-    if may_have_repeats(text, heading, delimiter):
+    # The heading is cut off only if the rest must be mended, since that copies the text.
+    start, cut = heading.data_start, list[Finding]()
+    if not heading.names or may_have_repeats(text, heading, delimiter):
+        text, start = text[start:], 0
+        text, cut = (text, []) if heading.names else without_cut_start(text, delimiter, source)
         check_restarts(text, heading, delimiter, pattern, source)
         text = without_repeats(text, heading, delimiter, pattern)
-    end, ending = find_end(text, delimiter, pattern, source)
+    end, ending = find_end(text, start, delimiter, pattern, source)
     text = text[:end]
     rows = [row for row in rows if pattern.may_be_data(row)]
     marks = Marks(told=decimal)
     if not typed or delimiter != "\t":  # a sheet may have whole lines of CSV in its cells
         marks = Marks(told=decimal, shown=_shown(rows), delimiter=delimiter)
     width = max(len(heading.names), pattern.width, *map(len, rows))
-    mark, moments = _reader_mark(marks, text), _plainly_dated(rows, pattern)
-    cells, too_wide = read_cells(text, delimiter, width, mark, source, moments)
+    mark, moments = _reader_mark(marks, text, start), _plainly_dated(rows, pattern)
+    cells, too_wide = read_cells(text, start, delimiter, width, mark, source, moments)
     del text
     names, cells, skipped = aligned(heading.names, cells, pattern, delimiter, too_wide, source)
     table = replace(
@@ -140,9 +142,9 @@ def _plainly_dated(rows: list[Row], pattern: RowPattern) -> list[int]:
     return stamps if is_plain and rows else []
 
 
-def _reader_mark(marks: Marks, text: bytes) -> str:
+def _reader_mark(marks: Marks, text: bytes, start: int) -> str:
     """The decimal mark with which pandas cannot misread a number."""
-    if marks.delimiter is None or (marks.delimiter == COMMA and b'"' not in text):
+    if marks.delimiter is None or (marks.delimiter == COMMA and text.find(b'"', start) < 0):
         return POINT
     if marks.told:
         return marks.told

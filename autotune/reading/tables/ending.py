@@ -18,11 +18,12 @@ _SUMMARY = re.compile(
 
 
 def find_end(
-    body: bytes, delimiter: str, pattern: RowPattern, source: str
+    body: bytes, start: int, delimiter: str, pattern: RowPattern, source: str
 ) -> tuple[int, list[Finding]]:
-    end, footer = _before_footer(body, delimiter, pattern)
+    """The data begins at `start`."""
+    end, footer = _before_footer(body, start, delimiter, pattern)
     if end == len(body) and not body.endswith(b"\n"):
-        lines = list(islice(lines_up(body), _SURE_ROWS + 1))
+        lines = list(islice(lines_up(body, top=start), _SURE_ROWS + 1))
         rows = [split(line.text, delimiter) for line in lines]
         if rows and _is_cut(rows[0], [row for row in rows[1:] if pattern.may_be_data(row)]):
             message = (
@@ -52,14 +53,16 @@ def _shown(line: Line) -> str:
     return repr(line.text[:60])
 
 
-def _before_footer(body: bytes, delimiter: str, pattern: RowPattern) -> tuple[int, list[Line]]:
+def _before_footer(
+    body: bytes, start: int, delimiter: str, pattern: RowPattern
+) -> tuple[int, list[Line]]:
     """The footer starts at the first odd line after the last sure row of data."""
     # A column may say "Average" in every row.
-    above = islice(lines_up(body), _SURE_ROWS, 2 * _SURE_ROWS)
+    above = islice(lines_up(body, top=start), _SURE_ROWS, 2 * _SURE_ROWS)
     usual = {cell for line in above for cell in split(line.text, delimiter)}
     lines: list[Line] = []
     first_odd, run = -1, 0
-    for at, line in enumerate(islice(lines_up(body), _MOST_FOOTER_LINES)):
+    for at, line in enumerate(islice(lines_up(body, top=start), _MOST_FOOTER_LINES)):
         lines.append(line)
         row = split(line.text, delimiter)
         labels = (cell for cell in row if _SUMMARY.fullmatch(cell) and cell not in usual)

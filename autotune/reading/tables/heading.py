@@ -160,12 +160,13 @@ def _cells(line: Line, delimiter: str, pattern: RowPattern) -> Row:
     return [" ".join(narrowed(cell).split()) for cell in row]
 
 
-def may_have_repeats(body: bytes, heading: Heading, delimiter: str) -> bool:
-    """Whether any line begins like a blank one, a comment or one of the heading's."""
+def may_have_repeats(text: bytes, heading: Heading, delimiter: str) -> bool:
+    """Whether any line of the data begins like a blank one, a comment or one of the heading's."""
     settings = (split(line, delimiter)[:1] for line in heading.lines)
     known = [heading.header, *heading.lines, *chain.from_iterable(settings)]
     firsts = {*b"\n \t#/", *(line.encode()[0] for line in known if line)}
-    return body.startswith(b"\n") or not firsts.isdisjoint(line_starts(body))
+    after_heading = memoryview(text)[max(heading.data_start - 1, 0) :]
+    return not firsts.isdisjoint(line_starts(after_heading))
 
 
 def check_restarts(

@@ -66,9 +66,8 @@ def with_plain_numbers(table: Table, marks: Marks) -> Table:
 
 def _spelled(column: Column) -> _Spelled | None:
     cells = column.cells
-    if cells.dtype.kind != "O" or not cells.count():
+    if cells.dtype.kind != "O" or (filled := cells.dropna()).empty:
         return None
-    filled = cells.dropna()
     sample = filled.iloc[:: max(len(filled) // _SAMPLE, 1)]
     kinds = Counter(kind_of(str(cell).strip()) for cell in sample.tolist())
     if kinds[Kind.STAMP] > kinds[Kind.NUMBER]:

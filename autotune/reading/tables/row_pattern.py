@@ -155,18 +155,34 @@ def find_delimiter(lines: list[str]) -> str | None:
     best = max(scores, key=scores.__getitem__)
     # Spaces also stand inside names and dates, so they must do better and leave nothing over.
     marks = "[,;|]" if scores["|"] else "[,;]"  # a tag's path may have bars
-    parted = (line for line in lines if _MAY_BE_SPACED.search(line) and not _holds(line, marks))
-    spaced = sum(_digits_read(split(line, SPACES)) for line in parted)
-    if spaced > scores[best] * (1.5 if best == "\t" else 1):
+    if _spaces_read_more(lines, marks, scores[best] * (1.5 if best == "\t" else 1)):
         return SPACES
     return best if scores[best] else None
+
+
+def _spaces_read_more(lines: list[str], marks: str, than: float) -> bool:
+    """It stops once the lines that are left have too few digits."""
+    digits = {at: _digits(line) for at, line in enumerate(lines) if _MAY_BE_SPACED.search(line)}
+    read, left = 0.0, sum(digits.values())
+    for at, count in digits.items():
+        if read + left <= than:
+            return False
+        read += 0 if _holds(lines[at], marks) else _digits_read(split(lines[at], SPACES))
+        left -= count
+    return read > than
+
+
+def _digits(text: str) -> int:
+    if text.isascii():
+        return len(text) - len(text.encode().translate(None, b"0123456789"))
+    return sum(map(str.isdigit, text))
 
 
 def _digits_read(row: Row) -> float:
     whole = [cell for cell in row if '"' not in cell]  # a quote is left where a cell was cut
     values = [cell for cell in whole if kind_of(cell) in VALUES] if len(row) > 1 else []
     # A row with one value is likelier a setting than data.
-    return sum(map(str.isdigit, "".join(values))) * (1 if len(values) > 1 else 0.01)
+    return _digits("".join(values)) * (1 if len(values) > 1 else 0.01)
 
 
 def _holds(line: str, marks: str) -> bool:

@@ -47,9 +47,10 @@ def _line_at(text: bytes, start: int) -> Line:
     return Line(start, text[start : len(text) if end < 0 else end].decode())
 
 
-def lines_up(text: bytes, end: int | None = None) -> Iterator[Line]:
+def lines_up(text: bytes, end: int | None = None, *, top: int = 0) -> Iterator[Line]:
+    """As far as the line that starts at `top`."""
     end = len(text) - text.endswith(b"\n") if end is None else end
-    while end > 0:
+    while end > top:
         start = text.rfind(b"\n", 0, end) + 1
         yield Line(start, text[start:end].decode())
         end = start - 1
