@@ -34,6 +34,7 @@ def test_workers_are_kept_and_send_no_log_back():
     assert worker in first
     assert own["log"] is log
     assert (new is log, new.pv.tolist()) == (False, [0, 1, 2])
+    assert new.pv is log.pv
     assert counts[-1] == (3, 3)
 
 

@@ -1,11 +1,12 @@
 """Finds cascades: a slave's SP is its master's OP, up to a scale and an offset, or times a ratio.
 
 The changes of every moving SP are matched against those of every OP, at several time scales: a
-ratio that drifts spoils the slow ones, and compression or skewed time stamps the fast ones. One
-matrix product screens all the pairs, and only the closest are fitted.
+ratio that drifts spoils the slow ones, and compression or skewed time stamps the fast ones.
+Matrix products screen all the pairs, and only the closest are fitted.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from autotune.signals import correlation_time
 
 _FEWEST_CHANGES, _MOST_BLOCKS = 24, 2_000
 _TRIED = 2
+_AT_ONCE = 64
+"""Loops, so that no matrix of all the pairs is held whole."""
 _KEPT = 0.9
 """The share of the changes that is fitted. A trip moves every tag at once, and a ratio is reset."""
 _UNEXPLAINED = 0.03
@@ -40,19 +43,30 @@ class _Match(NamedTuple):
     slopes: Floats
 
 
+class _Try(NamedTuple):
+    slave: int
+    sp: Floats
+    master: int
+    match: _Match
+
+
 def find_cascades(loops: Sequence[SiteLoop]) -> list[Link]:
     """A master that the user named stands, and is its slave's only one."""
     named = {loop.name: loop.master for loop in loops if loop.master}
     links = {(master, slave): Link(master, slave, None) for slave, master in named.items()}
+    slaves = defaultdict(set)
+    for master, slave in links:
+        slaves[master].add(slave)
     for group in concurrent(loops):
         for link in _search(group, named):
-            if not _sets(link.slave, link.master, list(links)):
+            if not _sets(link.slave, link.master, slaves):
                 links[link.master, link.slave] = link
+                slaves[link.master].add(link.slave)
     return sorted(links.values(), key=lambda link: (link.master, link.slave))
 
 
-def _sets(upper: str, lower: str, pairs: list[tuple[str, str]]) -> bool:
-    return upper == lower or any(_sets(s, lower, pairs) for m, s in pairs if m == upper)
+def _sets(upper: str, lower: str, slaves: Mapping[str, set[str]]) -> bool:
+    return upper == lower or any(_sets(each, lower, slaves) for each in slaves.get(upper, ()))
 
 
 def _search(group: list[Placed], named: dict[str, str]) -> Iterator[Link]:
@@ -60,7 +74,11 @@ def _search(group: list[Placed], named: dict[str, str]) -> Iterator[Link]:
     first, last, step = extent(group)
     while pending and (blocks := min(int((last - first) / step), _MOST_BLOCKS)) > _FEWEST_CHANGES:
         scale = _Scale(group, last - step * np.arange(blocks, -1, -1))
-        found = scale.masters(pending, named)
+        found = [
+            link
+            for at in range(0, len(pending), _AT_ONCE)
+            for link in scale.masters(pending[at : at + _AT_ONCE], named)
+        ]
         yield from found
         solved = {link.slave for link in found}
         pending, step = [each for each in pending if each.name not in solved], 4 * step
@@ -78,37 +96,63 @@ class _Scale:
         self._group, self._edges = group, edges
         self._index = {each.name: index for index, each in enumerate(group)}
         self._ops = np.array([each.means(each.log.op, edges) for each in group])
-        self._shapes = _shapes(np.diff(self._ops))
+        self._shapes = np.vstack(
+            [_shapes(np.diff(ops)) for ops in np.array_split(self._ops, len(group) // _AT_ONCE + 1)]
+        )
 
     def masters(self, slaves: list[Placed], named: dict[str, str]) -> list[Link]:
         sps = np.array([each.means(each.log.sp, self._edges) for each in slaves])
-        likeness = np.abs(_shapes(np.diff(sps)) @ self._shapes.T)
-        links = []
-        for slave, sp, alike in zip(slaves, sps, likeness, strict=True):
+        tries = []
+        for slave, sp, alike in zip(slaves, sps, self._likeness(sps), strict=True):
             own, stated = self._index[slave.name], named.get(slave.name)
             if stated and stated not in self._index:
                 continue
             alike[own] = -1
-            tried = [self._index[stated]] if stated else np.argsort(-alike)[:_TRIED].tolist()
-            options = (self._with_second(sp, first, own) for first in tried if first != own)
-            masters, match = min(options, key=lambda option: option[1].unexplained)
+            tried = [self._index[stated]] if stated else _highest(alike, _TRIED)
+            tries += [_Try(own, sp, op, _match(sp, self._ops[[op]])) for op in tried if op != own]
+        options = defaultdict(list)
+        for each, second in zip(tries, self._seconds(tries), strict=True):
+            options[each.slave].append((each, *self._with_second(each, second)))
+        links = []
+        for own, found in options.items():
+            best, masters, match = min(found, key=lambda option: option[2].unexplained)
+            name = self._group[own].name
             if match.unexplained < _UNEXPLAINED:
                 links += [
-                    Link(self._group[index].name, slave.name, float(slope))
+                    Link(self._group[index].name, name, float(slope))
                     for index, slope in zip(masters, match.slopes, strict=True)
-                    if (index == tried[0] if stated else self._is_the_op(sp, masters, index, match))
+                    if (
+                        index == best.master
+                        if name in named
+                        else self._is_the_op(best.sp, masters, index, match)
+                    )
                 ]
         return links
 
-    def _with_second(self, sp: Floats, first: int, own: int) -> tuple[list[int], _Match]:
+    def _likeness(self, signals: Floats) -> Floats:
+        """Of each row's changes to those of each column's OP."""
+        return np.asarray(np.abs(_shapes(np.diff(signals)) @ self._shapes.T))
+
+    def _seconds(self, tries: list[_Try]) -> list[int | None]:
+        """For each, the OP that is likest what it leaves, if it leaves part of the SP."""
+        left = {
+            at: each.sp - each.match.slopes[0] * self._ops[each.master]
+            for at, each in enumerate(tries)
+            if _ROUNDING < each.match.unexplained < 0.9
+        }
+        seconds: list[int | None] = [None] * len(tries)
+        likeness = self._likeness(np.array(list(left.values()))) if left else ()
+        for at, alike in zip(left, likeness, strict=True):
+            alike[[tries[at].master, tries[at].slave]] = -1
+            seconds[at] = int(np.argmax(alike))
+        return seconds
+
+    def _with_second(self, tried: _Try, second: int | None) -> tuple[list[int], _Match]:
         """A ratio's SP is the product of two OPs."""
-        one = _match(sp, self._ops[[first]])
-        if not _ROUNDING < one.unexplained < 0.9:
+        own, sp, first, one = tried
+        if second is None:
             return [first], one
-        left = np.diff(sp - one.slopes[0] * self._ops[first])
-        alike = np.abs(self._shapes @ _shapes(left[None])[0])
-        alike[[first, own]] = -1
-        pair = [first, int(np.argmax(alike))]
+        pair = [first, second]
         both = _match(sp, self._ops[pair])
         single = min(one.unexplained, _match(sp, self._ops[pair[1:]]).unexplained)
         earned = own not in pair and both.unexplained < _SECOND_MASTER * single
@@ -120,6 +164,11 @@ class _Scale:
         rivals = (loop.means(values, self._edges) for values in (loop.log.pv, loop.log.sp))
         best = min(_match(sp, np.vstack([others, rival])).unexplained for rival in rivals)
         return match.unexplained < _RIVAL * best + _ROUNDING / 10
+
+
+def _highest(values: Floats, count: int) -> list[int]:
+    some = np.argpartition(-values, count - 1)[:count]
+    return [int(at) for at in sorted(some, key=lambda at: (-values[at], at))]
 
 
 def _shapes(changes: Floats) -> Floats:

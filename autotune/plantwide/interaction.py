@@ -1,8 +1,8 @@
 """Settles the gains of loops that disturb each other both ways."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Literal
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from autotune.core import Code, Finding, Interaction, Model, Result, with_scan
-from autotune.plantwide.naming import listed
+from autotune.plantwide.naming import listed, others_listed
 from autotune.plantwide.tasks import Member, is_worth_entering, warned
 from autotune.tuning import Group, Party, with_pid, withheld
 
@@ -47,19 +47,23 @@ def _groups(
     if not pairs:
         return []
     graph = coo_array((np.ones(len(pairs)), tuple(np.array(pairs).T)), (len(names), len(names)))
-    count, labels = connected_components(graph.tocsr(), connection=connection)
-    groups = ([names[i] for i in np.flatnonzero(labels == label)] for label in range(count))
-    return sorted(group for group in groups if len(group) > 1)
+    _, labels = connected_components(graph.tocsr(), connection=connection)
+    groups = defaultdict(list)
+    for name, label in zip(names, labels.tolist(), strict=True):
+        groups[label].append(name)
+    return sorted(group for group in groups.values() if len(group) > 1)
 
 
 def interactions(
     members: Sequence[Member], disturbed_by: Mapping[str, Sequence[str]], paths: Paths
 ) -> Iterator[Interaction]:
-    for one, other in combinations(members, 2):
-        if other.name in disturbed_by[one.name] or one.name in disturbed_by[other.name]:
-            yield Interaction(
-                loops=(one.name, other.name), relative_gain=_relative_gain(one, other, paths)
-            )
+    index = {member.name: at for at, member in enumerate(members)}
+    pairs = ((at, index[by]) for n, at in index.items() for by in disturbed_by[n] if by in index)
+    for first, second in sorted({(min(pair), max(pair)) for pair in pairs}):
+        one, other = members[first], members[second]
+        yield Interaction(
+            loops=(one.name, other.name), relative_gain=_relative_gain(one, other, paths)
+        )
 
 
 def _relative_gain(one: Member, other: Member, paths: Paths) -> float | None:
@@ -112,7 +116,7 @@ def settle(members: Sequence[Member], paths: Paths) -> Settled:
     sequence = tuple(names[index] for index in order)
     for index, peak in zip(free, group.peaks(gains)[free].tolist(), strict=True):
         name = names[index]
-        others = listed([other for other in names if other != name])
+        others = others_listed(names, name)
         message = f"It interacts with {others}. With all of them closed, its Ms is {peak:.2f}."
         if len(sequence) > 1:
             message += f" Enter the new gains in this order: {', '.join(sequence)}."
@@ -121,9 +125,9 @@ def settle(members: Sequence[Member], paths: Paths) -> Settled:
 
 
 def refused(members: Sequence[Member], why: str) -> Settled:
-    results = {}
+    results, names = {}, [member.name for member in members]
     for member in members:
-        others = listed([other.name for other in members if other is not member])
+        others = others_listed(names, member.name)
         message = f"It interacts with {others}, so gains that suit it alone may be unsafe. {why}"
         reason, result = Finding(Code.INTERACTION, message), member.result
         results[member.name] = withheld(result, reason) if result.recommendation else result

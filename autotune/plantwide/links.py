@@ -91,22 +91,22 @@ class _Work:
         masters = [name for name in peers if self._slaves[name]]
         # A ratio's slave has two masters, and one that cannot follow its new gains decides.
         following = [name for name in masters if self._can_follow(name)]
-        self._tune_masters([name for name in masters if name not in following], loads)
+        self._tune_masters([name for name in masters if not self._can_follow(name)], loads)
         self._tune_masters(following, loads)
         for group in groups:
             members = self._members(group)
             self.interactions += interaction.interactions(
-                members, disturbed_by, paths if group in joint else {}
+                members, disturbed_by, paths if group[0] in in_joint else {}
             )
         self._tune_groups(joint, paths)
         self._spare_neighbours(
-            {n: each for n, each in refits.items() if n not in grouped - in_joint}, in_joint
+            {n: each for n, each in refits.items() if n in in_joint or n not in grouped}, in_joint
         )
 
     def _neighbours(self, peers: list[str]) -> dict[str, list[str]]:
         """A loop whose own response cannot be told from a neighbour's loses its gains here."""
         sharing = {pair for each in self._masters.values() for pair in permutations(each, 2)}
-        found = find_neighbours(self._members(peers), sharing)
+        found = find_neighbours(self._members(peers), sharing, self._run)
         self.linked += [(name, by) for name, each in found.confounded_with.items() for by in each]
         for name, others in found.in_step_with.items():
             result = self.results[name]
@@ -200,14 +200,10 @@ class _Work:
             {name: sorted(known & set(refits[name].paths)) for name in known & set(refits)}
         )
         groups = [group for group in groups if not fixed.issuperset(group)]
-        tasks = [
-            guarded(
-                partial(
-                    spare, self._members(group), {n: refits[n] for n in group if n in refits}, fixed
-                )
-            )
-            for group in groups
-        ]
+        tasks = []
+        for group in groups:
+            own = {name: refits[name] for name in group if name in refits}
+            tasks.append(guarded(partial(spare, self._members(group), own, fixed & set(group))))
         for group, outcome in zip(groups, list(self._run(tasks)), strict=True):
             if isinstance(outcome, Finding):
                 refused = interaction.refused(self._members(group), outcome.wording)

@@ -2,28 +2,27 @@
 
 Two loops that share a load look linked whichever way they are regressed. But no load knows when
 an operator will move an SP, so a link is only where one loop's moves show in another's prediction
-errors: a score test, which one matrix product gives for all the pairs.
+errors.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.linalg import orth
 from scipy.ndimage import uniform_filter1d
 
 from autotune.analysis import analyze_log
-from autotune.core import Code, Excitation, Floats, Identification, Model, Result
+from autotune.core import Code, Identification, Indices, Model, Result
 from autotune.identify import identify
-from autotune.plantwide.tasks import Member
-from autotune.plantwide.timelines import Placed, concurrent, extent, placed
+from autotune.plantwide.move_screen import Screen, Singles
+from autotune.plantwide.tasks import Member, Runner, in_turn
+from autotune.plantwide.timelines import Placed, concurrent, placed
 from autotune.segment import Segmentation, segment_log, with_spans
-from autotune.signals import robust_std
 
 _FEWEST_BLOCKS, _MOST_BLOCKS = 300, 4_000
-_LAG_EDGES = (1, 2, 3, 5, 9, 17, 33, 65, 129)
-_CLIPPED = 6.0
-"""Standard deviations, so that one upset at the moment of a move makes no link."""
+_ROWS_AT_ONCE = 64
+"""Of a matrix of all the pairs, which is never held whole."""
 _EVIDENCE = 60.0
 """A chi-square statistic with 16 degrees of freedom. Chance gives that in one pair of a million."""
 _SUSPECTED = 32.0
@@ -59,118 +58,105 @@ class Neighbours:
 
 
 def find_neighbours(
-    members: Sequence[Member], expected: Collection[tuple[str, str]] = ()
+    members: Sequence[Member], expected: Collection[tuple[str, str]] = (), run: Runner = in_turn
 ) -> Neighbours:
     """Among the loops that may get gains. A link is `expected` between two masters of one slave."""
     tunable = {member.name: member for member in members if _is_tunable(member.result)}
     found = Neighbours()
     for group in concurrent(member.loop for member in tunable.values()):
         results = [tunable[each.name].result for each in group]
-        fine = _Screen(group, results, _MOST_BLOCKS)
-        evidence, index = fine.evidence(fine.moves), {each.name: i for i, each in enumerate(group)}
-        for one, other in expected:
-            if one in index and other in index:
-                evidence[index[one], index[other]] *= _EVIDENCE / _SUSPECTED
-        found.disturbed_by.update(_named(group, evidence, _EVIDENCE))
-        blurred = uniform_filter1d(fine.moves, _AT_ONCE)
-        blurred /= np.linalg.norm(blurred, axis=1, keepdims=True) + 1e-300
-        likeness = np.abs(blurred @ blurred.T)
-        if in_step := _named(group, likeness, _IN_STEP):
+        screen, every = Screen(group, results, _MOST_BLOCKS, run), np.arange(len(group))
+        found.disturbed_by.update(_disturbers(group, screen, every, expected))
+        blurred = uniform_filter1d(screen.moves, _AT_ONCE)
+        del screen
+        blurred /= np.linalg.norm(blurred, axis=1, keepdims=True) + 1e-30
+        in_step = _Clearest(group, _IN_STEP)
+        for rows in _in_parts(every):
+            in_step.add(np.abs(blurred[rows] @ blurred.T), rows, every)
+        if names := in_step.names():
+            found.in_step_with.update(names)
             # A load is slow, and only longer means raise it out of the noise.
-            coarse = _Screen(group, results, _FEWEST_BLOCKS)
-            shared = coarse.evidence(coarse.errors[:, 0]) * (likeness > _IN_STEP)
-            found.in_step_with.update(in_step)
-            found.confounded_with.update(_named(group, np.maximum(shared, shared.T), _EVIDENCE))
+            coarse = Screen(group, results, _FEWEST_BLOCKS, run)
+            confounded = _Clearest(group, _EVIDENCE)
+            for rows in _in_parts(np.flatnonzero([each.name in names for each in group])):
+                shared = coarse.evidence(coarse.pv_errors(rows))
+                shared *= np.abs(blurred[rows] @ blurred.T) > _IN_STEP
+                confounded.add(shared, rows, every)
+                confounded.add(shared.T, every, rows)
+            found.confounded_with.update(confounded.names())
     return found
 
 
-def moved_by(still: Sequence[Member], movers: Sequence[Member]) -> list[tuple[str, str]]:
+def moved_by(
+    still: Sequence[Member], movers: Sequence[Member], run: Runner = in_turn
+) -> list[tuple[str, str]]:
     """Each loop that was left still, with each of the others whose moves show in it."""
     members = {member.name: member for member in (*still, *movers)}
     moved = {member.name for member in movers}
     pairs = []
     for group in concurrent(member.loop for member in members.values()):
-        screen = _Screen(group, [members[each.name].result for each in group], _MOST_BLOCKS)
-        causes = screen.moves * np.array([[each.name in moved] for each in group])
-        for name, others in _named(group, screen.evidence(causes), _EVIDENCE).items():
+        screen = Screen(group, [members[each.name].result for each in group], _MOST_BLOCKS, run)
+        causes = np.flatnonzero([each.name in moved for each in group])
+        for name, others in _disturbers(group, screen, causes, ()).items():
             pairs += [(name, other) for other in others if name not in moved]
     return pairs
 
 
-class _Screen:
-    """The loops' moves and prediction errors, on up to so many blocks."""
+def _disturbers(
+    group: list[Placed], screen: Screen, movers: Indices, expected: Collection[tuple[str, str]]
+) -> dict[str, list[str]]:
+    index, suspects = {each.name: at for at, each in enumerate(group)}, defaultdict(list)
+    for one, other in expected:
+        if one in index and other in index:
+            suspects[index[one]].append(index[other])
+    clearest = _Clearest(group, _EVIDENCE)
+    for rows in _in_parts(movers):
+        evidence = screen.evidence(screen.moves[rows])
+        for mover, row in zip(rows.tolist(), evidence, strict=True):
+            row[mover] = 0
+            suspected = row[suspects[mover]] * (_EVIDENCE / _SUSPECTED)
+            if len(victims := np.flatnonzero(row > _EVIDENCE)):
+                row[victims] *= screen.is_genuine(mover, victims)
+            row[suspects[mover]] = suspected
+        clearest.add(evidence, rows, np.arange(len(group)))
+    return clearest.names()
 
-    def __init__(self, group: list[Placed], results: list[Result], blocks: int) -> None:
-        first, last, step = extent(group)
-        step *= np.ceil((last - first) / step / blocks)
-        edges = first + step * np.arange(max((last - first) // step + 1, 3))
-        self.moves = np.array([_moves(*pair, edges) for pair in zip(group, results, strict=True)])
-        self.errors = np.array(
-            [_prediction_errors(*pair, edges) for pair in zip(group, self.moves, strict=True)]
-        )
 
-    def evidence(self, causes: Floats) -> Floats:
-        """That each row's cause shows in each column's loop."""
-        scores = (self.errors @ orth(_past(cause).T) for cause in causes)
-        return np.array([(each**2).sum(axis=(1, 2)) for each in scores])
+def _in_parts(loops: Indices) -> list[Indices]:
+    return [loops[first : first + _ROWS_AT_ONCE] for first in range(0, len(loops), _ROWS_AT_ONCE)]
 
 
-def _named(group: list[Placed], matrix: Floats, least: float) -> dict[str, list[str]]:
-    """For each column's loop, those of the other rows that exceed this."""
-    found = {}
-    for loop, column in zip(group, matrix.T * ~np.eye(len(group), dtype=bool), strict=True):
-        clearest = np.argsort(-column)[:_MOST_NEIGHBOURS]
-        if names := [group[each].name for each in clearest if column[each] > least]:
-            found[loop.name] = names
-    return found
+class _Clearest:
+    """For each loop, the few others with the highest scores above a limit."""
+
+    def __init__(self, group: list[Placed], least: float) -> None:
+        self._group = group
+        self._scores: defaultdict[int, dict[int, float]] = defaultdict(dict)
+        self._to_beat = np.full(len(group), least)
+
+    def add(self, scores: Singles, others: Indices, loops: Indices) -> None:
+        """`scores` has a row for each of `others`, and a column for each of `loops`."""
+        counted = (scores > self._to_beat[loops]) & (others[:, None] != loops)
+        for column in np.flatnonzero(counted.any(axis=0)):
+            loop, rows = int(loops[column]), np.flatnonzero(counted[:, column])
+            rows = rows[np.argsort(-scores[rows, column], kind="stable")[:_MOST_NEIGHBOURS]]
+            known = self._scores[loop]
+            for other, score in zip(others[rows].tolist(), scores[rows, column], strict=True):
+                known[other] = max(float(score), known.get(other, 0))
+            best = sorted(known.items(), key=lambda each: -each[1])[:_MOST_NEIGHBOURS]
+            self._scores[loop] = dict(best)
+            if len(best) == _MOST_NEIGHBOURS:
+                self._to_beat[loop] = best[-1][1]
+
+    def names(self) -> dict[str, list[str]]:
+        return {
+            self._group[loop].name: [self._group[other].name for other in self._scores[loop]]
+            for loop in sorted(self._scores)
+        }
 
 
 def _is_tunable(result: Result) -> bool:
     return bool(result.recommendation or result.reasons[0].code in _MAY_BE_A_NEIGHBOURS_DOING)
-
-
-def _moves(loop: Placed, result: Result, edges: Floats) -> Floats:
-    """Those of the SP, and of the OP in manual, in units of the largest of each."""
-    by_hand = np.zeros(len(edges) - 1, bool)
-    for window in result.windows:
-        if window.kind is Excitation.OP_MOVES:
-            by_hand[slice(*np.searchsorted(edges - loop.origin, (window.start, window.end)))] = True
-    sp, op = (_changes(loop.means(values, edges)) for values in (loop.log.sp, loop.log.op))
-    parts = (sp * ~by_hand, op * by_hand)
-    return np.asarray(sum(part / (np.abs(part).max() or 1) for part in parts))
-
-
-def _changes(values: Floats) -> Floats:
-    return np.asarray(np.nan_to_num(np.diff(values, prepend=np.nan)))
-
-
-def _past(values: Floats) -> Floats:
-    """At each block, the sum of the values over each of several ever older spans, from its own."""
-    total = np.cumsum(np.pad(values, (_LAG_EDGES[-1], 0)))
-    older = np.array([total[_LAG_EDGES[-1] - edge + 1 :][: len(values)] for edge in _LAG_EDGES])
-    return np.asarray(-np.diff(older, axis=0))
-
-
-def _prediction_errors(loop: Placed, own_moves: Floats, edges: Floats) -> Floats:
-    """Of the PV and the OP, from their past and the loop's own moves; of unit variance.
-
-    A quick loop hides a neighbour's move from its PV, but not from its OP.
-    """
-    pv, op = (_changes(loop.means(values, edges)) for values in (loop.log.pv, loop.log.op))
-    known = np.vstack([_past(own_moves), *(_past(np.append(0, x[:-1])) for x in (pv, op))])
-    rows = []
-    for target in (pv, op):
-        missed = _unexplained(target, known)
-        most = _CLIPPED * max(robust_std(missed), 0.3 * float(np.std(missed)))
-        missed = np.clip(missed, -most, most)
-        rows.append(missed / (np.std(missed) + 1e-6 * np.std(target) + 1e-300))
-        known = np.vstack([known, pv])
-    return np.array(rows)
-
-
-def _unexplained(target: Floats, causes: Floats) -> Floats:
-    basis = orth((causes / (np.abs(causes).max(axis=1, keepdims=True) + 1e-300)).T)
-    return np.asarray(target - basis @ (target @ basis))
 
 
 def identify_beside(

@@ -33,19 +33,18 @@ def outages(site: SiteResult) -> list[Outage]:
         if ill and (silence := _longest_silence(member)):
             clocks[member.clock].append(silence)
     found = []
-    for waiting in map(sorted, clocks.values()):
-        while waiting:
-            last = waiting[-1]
-            loops = {each.loop for each in waiting if _coincide(each, last)}
-            waiting = [each for each in waiting if each.loop not in loops]
-            if len(loops) >= _FEWEST_LOOPS:
-                found.append(Outage(sorted(loops), last.end - last.start))
+    for silences in map(sorted, clocks.values()):
+        starts, ends, slacks = np.array([(s.start, s.end, s.slack) for s in silences]).T.copy()
+        waiting = np.ones(len(silences), bool)
+        for at, last in reversed(list(enumerate(silences))):
+            if not waiting[at]:
+                continue
+            apart = np.maximum(np.abs(starts - last.start), np.abs(ends - last.end))
+            same = np.flatnonzero(waiting & (apart <= np.maximum(slacks, last.slack)))
+            waiting[same] = False
+            if len(same) >= _FEWEST_LOOPS:
+                found.append(Outage(sorted(silences[i].loop for i in same), last.end - last.start))
     return found
-
-
-def _coincide(one: _Silence, other: _Silence) -> bool:
-    apart = max(abs(one.start - other.start), abs(one.end - other.end))
-    return apart <= max(one.slack, other.slack)
 
 
 def _longest_silence(loop: SiteLoop) -> _Silence | None:

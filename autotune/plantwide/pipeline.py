@@ -22,4 +22,4 @@ def analyze_loops(loops: Sequence[SiteLoop], run: Runner = in_turn) -> SiteResul
 def together(site: SiteResult, run: Runner) -> SiteResult:
     """From each loop's result alone to the links, and the gains that hold together."""
     site = with_links(site, run)
-    return replace(site, oscillations=shared_oscillations(site))
+    return replace(site, oscillations=shared_oscillations(site, run))

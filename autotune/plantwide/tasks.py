@@ -1,11 +1,15 @@
 """The costly steps, one for each loop, which a caller may spread over its cores."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import starmap
+from typing import Any, TypeVar
+
+import numpy as np
 
 from autotune.analysis import analyze_log
-from autotune.core import AutotuneError, Code, Finding, Illness, Result, SiteLoop, Status
+from autotune.core import AutotuneError, Code, Finding, Illness, Log, Result, SiteLoop, Status
 from autotune.diagnose import bad_throughout
 
 Task = Callable[[], object]
@@ -13,6 +17,9 @@ Task = Callable[[], object]
 
 Runner = Callable[[Sequence[Task]], Iterable[object]]
 """Gives each task's value in order, or a `Finding` for one whose process died."""
+
+_Value = TypeVar("_Value")
+_BATCH = 40
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,24 @@ def in_turn(tasks: Sequence[Task]) -> Iterable[object]:
     return (task() for task in tasks)
 
 
+def in_batches(
+    run: Runner, step: Callable[..., _Value], arguments: Sequence[tuple[object, ...]]
+) -> Iterator[_Value]:
+    """`step` of each set of arguments, where one alone is too quick to be worth a task.
+
+    A batch whose task fails is done here, since a loop that no screen saw might hide a link.
+    """
+    batches = [arguments[first : first + _BATCH] for first in range(0, len(arguments), _BATCH)]
+    tasks = [guarded(partial(_of_each, step, batch)) for batch in batches]
+    outcomes = run(tasks) if len(batches) > 1 else [None] * len(batches)
+    for batch, outcome in zip(batches, outcomes, strict=True):
+        yield from outcome if isinstance(outcome, list) else _of_each(step, batch)
+
+
+def _of_each(step: Callable[..., _Value], batch: Sequence[tuple[object, ...]]) -> list[_Value]:
+    return list(starmap(step, batch))
+
+
 def guarded(step: Callable[[], object]) -> Task:
     return partial(_attempt, step)
 
@@ -57,7 +82,23 @@ def _attempt(step: Callable[[], object]) -> object:
 def alone(loop: SiteLoop) -> object:
     if loop.log is None:
         return loop.failure or Finding(Code.NO_DATA, f"{loop.name} has no samples.")
-    return _attempt(partial(analyze_log, loop.log, loop.fit, loop.tune))
+    outcome = _attempt(partial(analyze_log, loop.log, loop.fit, loop.tune))
+    return _without_copies(outcome, loop.log) if isinstance(outcome, Result) else outcome
+
+
+def _without_copies(result: Result, log: Log) -> Result:
+    """Its history's signals are mostly the log's. Held twice, they double a site's memory."""
+    if result.history is None:
+        return result
+    cleaned = result.history.log
+    same: dict[str, Any] = {
+        name: own
+        for name, own in vars(log).items()
+        if isinstance(own, np.ndarray)
+        and isinstance(copy := getattr(cleaned, name), np.ndarray)
+        and np.array_equal(own, copy, equal_nan=True)
+    }
+    return replace(result, history=replace(result.history, log=replace(cleaned, **same)))
 
 
 def as_result(loop: SiteLoop, outcome: object) -> Result:

@@ -4,17 +4,19 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from autotune.core import Code, Illness, Result, SharedOscillation, SiteResult, Status, WorkItem
 from autotune.diagnose import CURED_BY_GAINS, duration
 from autotune.plantwide.interaction import linked_groups
-from autotune.plantwide.naming import listed
+from autotune.plantwide.naming import listed, others_listed
 from autotune.plantwide.outages import OF_AN_OUTAGE, Outage, outages
 
 _SUSTAINS_A_CYCLE = (Code.STICTION, Code.BACKLASH, Code.OSCILLATION, Code.FRAGILE)
 _SYMPTOMS = (Code.OSCILLATION, Code.STICTION)
 """Of a victim. A load that jumps to and fro makes a free valve look sticky."""
 _SAME_PERIOD = 0.25
+_MOST_EARLIER = 20
 _OPENS_THE_CASCADE = {
     Code.FROZEN_PV: "has a frozen PV",
     Code.BAD_QUALITY: "has a bad PV",
@@ -35,6 +37,12 @@ _CONFIRM_THE_VALVE = (
 )
 
 
+class _Cycle(NamedTuple):
+    group: SharedOscillation
+    sticky: list[str]
+    """Those of its loops whose valves seem to stick."""
+
+
 def rank_work(site: SiteResult) -> tuple[WorkItem, ...]:
     """An item for each loop that is ill, or could not be analysed; worst first.
 
@@ -47,8 +55,9 @@ def rank_work(site: SiteResult) -> tuple[WorkItem, ...]:
     as_found, site = site, replace(site, loops=site.loops | cleared)
     shared = defaultdict(list)
     for group in site.oscillations:
+        cycle = _Cycle(group, [name for name in group.loops if _looks_sticky(site.loops[name])])
         for name in group.loops:
-            shared[name].append(group)
+            shared[name].append(cycle)
     items = {name: item for name in site.loops if (item := _item(site, name, shared[name]))}
     for link in site.cascades:
         master, slave = items.get(link.master), items.get(link.slave)
@@ -74,18 +83,20 @@ def _places_in_order(site: SiteResult) -> Iterator[tuple[str, str]]:
     for group in linked_groups(links):
         order = sorted(step.keys() & group, key=step.__getitem__)
         for at, name in enumerate(order if len(order) > 1 else ()):
-            others = ", then ".join(order[:at]) or order[1]
+            others = ", then ".join(order[max(at - _MOST_EARLIER, 0) : at]) or order[1]
+            if at > _MOST_EARLIER:
+                others = f"the {at} linked loops before it in the order, which end with {others}"
             yield name, f"Its new gains go in {'after' if at else 'before'} those of {others}."
 
 
-def _item(site: SiteResult, name: str, groups: Sequence[SharedOscillation]) -> WorkItem | None:
+def _item(site: SiteResult, name: str, cycles: Sequence[_Cycle]) -> WorkItem | None:
     result = site.loops[name]
     if result.status is Status.ERROR and not result.illnesses:
         return _not_analysed(name, result)
-    caused = [group for group in groups if group.source == name]
-    unsolved = [group for group in groups if group.source is None]
+    caused = [cycle.group for cycle in cycles if cycle.group.source == name]
+    unsolved = [cycle for cycle in cycles if cycle.group.source is None]
     illnesses = _standing(result)
-    if groups and not caused and not unsolved:
+    if cycles and not caused and not unsolved:
         illnesses = [illness for illness in illnesses if illness.code not in _SYMPTOMS]
     if caused and not any(illness.code in _SUSTAINS_A_CYCLE for illness in illnesses):
         illnesses.append(Illness(code=Code.OSCILLATION, message="", action="", harm=0))
@@ -98,14 +109,14 @@ def _item(site: SiteResult, name: str, groups: Sequence[SharedOscillation]) -> W
     if caused:
         return _as_source(site, item, caused)
     if unsolved and root.code is Code.OSCILLATION:
-        others = listed([other for other in unsolved[0].loops if other != name])
+        others = others_listed(unsolved[0].group.loops, name)
         message = f"{root.message} It shares that cycle with {others}, and the source is not known."
         action = _FIND_THE_SOURCE
-        if sticky := [other for other in unsolved[0].loops if _looks_sticky(site.loops[other])]:
+        if sticky := unsolved[0].sticky:
             action += f" Start with {listed(sticky)}, where the valve seems to stick."
         return replace(item, message=message, action=action)
     if unsolved and root.code is Code.STICTION:
-        others = listed([other for other in unsolved[0].loops if other != name])
+        others = others_listed(unsolved[0].group.loops, name)
         message = f"{root.message} It shares a cycle with {others}, and the source is not known."
         return replace(item, message=message, action=_CONFIRM_THE_VALVE)
     return item

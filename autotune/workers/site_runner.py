@@ -65,12 +65,12 @@ class SiteRunner:
 
     def _share(self, pool: WorkerPool, tasks: Sequence[Task], values: dict[int, object]) -> None:
         """Only a few tasks wait at a time, since each holds a copy of its logs."""
-        running: dict[Future[bytes], tuple[int, list[Log]]] = {}
+        running: dict[Future[bytes], tuple[int, list[object]]] = {}
         waiting = list(reversed(range(len(values), len(tasks))))
         while waiting or running:
             while waiting and len(running) < 2 * self._processes:
                 at = waiting.pop()
-                logs: list[Log] = []
+                logs: list[object] = []
                 packed = _pack(tasks[at], logs, adds=True)
                 running[pool.submit(_perform, (packed, logs), self._time_limit)] = at, logs
             for future in wait(running, _WAKE_EVERY, FIRST_COMPLETED).done:
@@ -78,7 +78,7 @@ class SiteRunner:
                 values[at] = self._value(future, logs)
                 self._progress(len(values), len(tasks))
 
-    def _value(self, future: Future[bytes], logs: list[Log]) -> object:
+    def _value(self, future: Future[bytes], logs: list[object]) -> object:
         try:
             return _unpack(future.result(), logs)
         except TimedOut:
@@ -104,32 +104,33 @@ def _fault(error: Exception) -> Finding:
     return Finding(Code.INTERNAL_ERROR, f"A fault in autotune: {error!r}. Please report it.")
 
 
-def _perform(parcel: tuple[bytes, list[Log]]) -> bytes:
-    """In the worker. A log that came with the task goes back as its number."""
+def _perform(parcel: tuple[bytes, list[object]]) -> bytes:
+    """In the worker. A log that came with the task, or an array of one, goes back as its number."""
     packed, logs = parcel
     task = _unpack(packed, logs)
     assert callable(task)
     return _pack(task(), logs, adds=False)
 
 
-def _pack(value: object, logs: list[Log], *, adds: bool) -> bytes:
-    """Pickles each of `logs` as its place there. `adds` puts any other log among them."""
+def _pack(value: object, logs: list[object], *, adds: bool) -> bytes:
+    """Pickles each of `logs` as its place there. `adds` puts in any other log, with its arrays."""
     places = {id(log): at for at, log in enumerate(logs)}
 
     class Packer(pickle.Pickler):
         def persistent_id(self, each: object) -> int | None:
             if adds and isinstance(each, Log) and id(each) not in places:
-                places[id(each)] = len(logs)
-                logs.append(each)
+                for part in (each, *(own for own in vars(each).values() if hasattr(own, "dtype"))):
+                    places[id(part)] = len(logs)
+                    logs.append(part)
             return places.get(id(each))
 
     Packer(stream := io.BytesIO()).dump(value)
     return stream.getvalue()
 
 
-def _unpack(packed: bytes, logs: list[Log]) -> object:
+def _unpack(packed: bytes, logs: list[object]) -> object:
     class Unpacker(pickle.Unpickler):
-        def persistent_load(self, place: int) -> Log:
+        def persistent_load(self, place: int) -> object:
             return logs[place]
 
     return Unpacker(io.BytesIO(packed)).load()

@@ -202,6 +202,21 @@ def test_among_many_cycles_few_pairs_are_tested_and_none_is_grouped(monkeypatch)
     assert 0 < len(tests) < 0.03 * 200**2
 
 
+def test_a_crowd_of_like_cycles_costs_each_loop_few_tests_and_hides_no_victim(monkeypatch):
+    rng, loops, tests = np.random.default_rng(0), {}, []
+    resonance = [1, -2 * 0.9995 * np.cos(2 * np.pi / 50), 0.9995**2]
+    pvs = signal.lfilter([1], resonance, rng.normal(size=(60, 6000)))[:, 3000:]
+    pvs[41] = np.roll(pvs[7], 4) + rng.normal(0, 0.3, 3000)
+    for number, pv in enumerate(pvs):
+        log = Log(source="", time=TIME[:3000], pv=pv, op=-pv, dt=1.0)
+        loops[str(number)] = log, Diagnosis(oscillation=Oscillation(period=50))
+    dependence = sharing.dependence
+    monkeypatch.setattr(sharing.thresholds, "MOST_UNRELATED", 4)
+    monkeypatch.setattr(sharing, "dependence", lambda *pair: tests.append(1) or dependence(*pair))
+    assert any({"7", "41"} <= group for group in verdicts(site_of(loops)))
+    assert 3 * len(loops) < len(tests) < 5 * len(loops)
+
+
 def test_granger_causality_has_its_closed_form():
     # y(k) = c x(k − 2) + e(k), with x and e white and of variance 1: ln(1 + c²) one way, 0 back.
     x, noise = np.random.default_rng(0).normal(size=(2, 20_000))

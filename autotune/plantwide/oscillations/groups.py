@@ -8,15 +8,17 @@ product of a matrix, and only those that pass are tested. A loop in a group seed
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from autotune.core import Code, Result, SharedOscillation, SiteLoop, SiteResult
+from autotune.core import Code, Floats, Result, SharedOscillation, SiteLoop, SiteResult
 from autotune.plantwide.oscillations import thresholds
-from autotune.plantwide.oscillations.sharing import Signal, sharers
+from autotune.plantwide.oscillations.sharing import Signal, Spectra
 from autotune.plantwide.oscillations.source import find_source
 from autotune.plantwide.oscillations.traces import Grid, deviation
+from autotune.plantwide.tasks import Runner, guarded, in_batches, in_turn
 
 _MOST_CYCLES = 300
 _FEWEST_CYCLES = 4
@@ -39,22 +41,38 @@ class _Group:
     loops: set[str] = field(default_factory=set)
 
 
-def shared_oscillations(site: SiteResult) -> tuple[SharedOscillation, ...]:
+def shared_oscillations(site: SiteResult, run: Runner = in_turn) -> tuple[SharedOscillation, ...]:
     """The largest group first, each with its source first where that is known."""
+    if not any(result.diagnosis.oscillation for result in site.loops.values()):
+        return ()
     live = {name: _live(member, site.loops[name]) for name, member in site.members.items()}
     site = replace(site, members=live)
     clocks: defaultdict[str, dict[str, SiteLoop]] = defaultdict(dict)
     for name, member in site.members.items():
         if member.log is not None:
             clocks[member.clock][name] = member
+    groups = [
+        group
+        for members in clocks.values()
+        for group in _groups(members, list(_seeds(site, members)), run)
+    ]
+    masters = defaultdict(list)
+    for link in site.cascades:
+        masters[link.slave].append(link)
+    tasks = []
+    for group in groups:
+        (_, period, start, end), loops = group.seed, sorted(group.loops)
+        part = SiteResult(
+            members={name: site.members[name] for name in loops},
+            loops={name: site.loops[name] for name in loops},
+            cascades=tuple(link for name in loops for link in masters[name]),
+        )
+        tasks.append(guarded(partial(find_source, part, loops, period, (start, end))))
     found = []
-    for members in clocks.values():
-        for group in _groups(members, list(_seeds(site, members))):
-            _, period, start, end = group.seed
-            loops = sorted(group.loops)
-            source = find_source(site, loops, period, (start, end))
-            loops.sort(key=lambda name: name != source)
-            found.append(SharedOscillation(period=period, loops=tuple(loops), source=source))
+    for group, outcome in zip(groups, run(tasks), strict=True):
+        source = outcome if isinstance(outcome, str) else None
+        names = tuple(sorted(group.loops, key=lambda name: (name != source, name)))
+        found.append(SharedOscillation(period=group.seed.period, loops=names, source=source))
     return tuple(sorted(found, key=lambda group: (-len(group.loops), group.loops)))
 
 
@@ -78,7 +96,7 @@ def _seeds(site: SiteResult, members: Mapping[str, SiteLoop]) -> Iterator[_Seed]
                 yield _Seed(name, cycle.period, start, end)
 
 
-def _groups(members: Mapping[str, SiteLoop], seeds: list[_Seed]) -> list[_Group]:
+def _groups(members: Mapping[str, SiteLoop], seeds: list[_Seed], run: Runner) -> list[_Group]:
     groups: list[_Group] = []
     of_loop: defaultdict[str, list[_Group]] = defaultdict(list)
     periods = {seed.name: seed.period for seed in seeds}
@@ -87,21 +105,17 @@ def _groups(members: Mapping[str, SiteLoop], seeds: list[_Seed]) -> list[_Group]
         """A cycle's harmonics are part of it, and may be all that shows in a fast loop."""
         return next((g for g in of_loop[name] if _is_harmonic(period, g.seed.period)), None)
 
-    for grid, octave in _octaves(seeds) if len(members) > 1 else ():
-        signals = _signals(members, grid, octave)
+    octaves = list(_octaves(seeds)) if len(members) > 1 else []
+    for (grid, octave), signals in zip(octaves, _signals(members, octaves, run), strict=True):
+        spectra = Spectra(signals, grid, _band(grid, octave))
+        own_periods = np.array([periods.get(name, 0) for name in signals])
         # The purest cycle is the best witness.
         octave.sort(key=lambda seed: -signals[seed.name].share(grid.band(seed.period)))
         for seed in octave:
             if group_of(seed.name, seed.period):
                 continue
-            band = grid.band(seed.period)
-            shaken = {
-                name: signal
-                for name, signal in signals.items()
-                if _is_harmonic(seed.period, periods.get(name, 0), (1,))
-                or signal.share(band) >= thresholds.SHAKEN
-            }
-            if not (others := sharers(seed.name, seed.period, shaken, grid)):
+            cycling = np.abs(own_periods / seed.period - 1) < _SAME_PERIOD
+            if not (others := spectra.sharers(seed.name, seed.period, cycling)):
                 continue
             group = next(filter(None, (group_of(name, seed.period) for name in others)), None)
             if group is None:
@@ -128,18 +142,40 @@ def _octaves(seeds: list[_Seed]) -> Iterator[tuple[Grid, list[_Seed]]]:
         waiting = later
 
 
-def _signals(members: Mapping[str, SiteLoop], grid: Grid, octave: list[_Seed]) -> dict[str, Signal]:
-    """The seeds, and any other loop that has power in their bands."""
-    band, seeds = grid.band(octave[0].period, octave[-1].period), {seed.name for seed in octave}
-    signals = {}
-    for name, member in members.items():
-        assert member.log
-        if member.origin < grid.end and member.origin + member.log.time[-1] > grid.start:
-            signal = Signal(grid.trace(member, deviation(member.log)), grid)
-            if name in seeds or signal.share(band) >= thresholds.SHAKEN:
-                signals[name] = signal
-    return signals
+def _band(grid: Grid, octave: list[_Seed]) -> slice:
+    return grid.band(octave[0].period, octave[-1].period)
 
 
-def _is_harmonic(period: float, of: float, harmonics: tuple[int, ...] = _HARMONICS) -> bool:
-    return any(abs(of / period - harmonic) < _SAME_PERIOD for harmonic in harmonics)
+def _signals(
+    members: Mapping[str, SiteLoop], octaves: list[tuple[Grid, list[_Seed]]], run: Runner
+) -> Iterator[dict[str, Signal]]:
+    """For each octave: the seeds, and any other loop that has power in their bands."""
+    bands = [(grid, _band(grid, octave)) for grid, octave in octaves]
+    seeded = {seed.name: at for at, (_, octave) in enumerate(octaves) for seed in octave}
+    loops = {name: (own, bands, seeded.get(name)) for name, own in members.items() if octaves}
+    traces: list[dict[str, Floats]] = [{} for _ in octaves]
+    for name, own in zip(loops, in_batches(run, _traces, list(loops.values())), strict=True):
+        for at, trace in own.items():
+            traces[at][name] = trace
+    for grid, _ in octaves:
+        yield {name: Signal(trace, grid) for name, trace in traces.pop(0).items()}
+
+
+def _traces(
+    loop: SiteLoop, bands: list[tuple[Grid, slice]], seeds: int | None
+) -> dict[int, Floats]:
+    """On the grid that it `seeds`, and on each in whose band it has power."""
+    assert loop.log
+    if len(loop.log.time) < 2:
+        return {}
+    values, traces = deviation(loop.log), {}
+    for at, (grid, band) in enumerate(bands):
+        if loop.origin < grid.end and loop.origin + loop.log.time[-1] > grid.start:
+            trace = grid.trace(loop, values)
+            if at == seeds or Signal(trace, grid).share(band) >= thresholds.SHAKEN:
+                traces[at] = trace
+    return traces
+
+
+def _is_harmonic(period: float, of: float) -> bool:
+    return any(abs(of / period - harmonic) < _SAME_PERIOD for harmonic in _HARMONICS)

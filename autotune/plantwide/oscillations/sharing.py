@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 from scipy.fft import ifft, irfft, next_fast_len, rfft
 
-from autotune.core import Floats
+from autotune.core import Bools, Floats
 from autotune.plantwide.oscillations import thresholds
 from autotune.plantwide.oscillations.traces import Grid, Spectrum, innovations, power, spectrum
 
@@ -42,32 +42,54 @@ class Signal:
         return np.asarray(rfft(values, padded)), np.asarray(rfft(values**2, padded))
 
 
-def coherence(one: Spectrum, others: Spectrum, cycles: Floats) -> Floats:
-    """Of a band with each row of `others`, at the best delay. `cycles` is frequency × period."""
+def coherence(
+    one: Spectrum, others: Spectrum, cycles: Floats, powers: Floats | None = None
+) -> Floats:
+    """Of a band with each row of `others`, at the best delay. `cycles` is frequency × period.
+
+    `powers` are those of the rows, for a caller that has them.
+    """
     delayed = one.conj()[:, None] * np.exp(2j * np.pi * np.outer(cycles, _DELAYS))
-    powers = power(one) * np.sum(np.abs(others) ** 2, axis=1)
+    powers = power(one) * (np.sum(np.abs(others) ** 2, axis=1) if powers is None else powers)
     return np.asarray(np.abs(others @ delayed).max(axis=1) ** 2 / np.where(powers > 0, powers, 1))
 
 
-def sharers(seed: str, period: float, signals: Mapping[str, Signal], grid: Grid) -> list[str]:
-    """Those of `signals` that carry the seed's cycle. All have power in its band."""
-    band, own = grid.band(period), signals[seed]
-    bands = np.array([signal.spectrum[band] for signal in signals.values()])
-    coherent = coherence(own.spectrum[band], bands, grid.frequencies[band] * period)
-    screened = [
-        name
-        for name, value in zip(signals, coherent, strict=True)
-        if value >= thresholds.COHERENT and name != seed
-    ]
-    # Each unrelated cycle might have had this period, to within so many cycles over the log.
-    unrelated, cycles = max(len(signals) - len(screened) - 1, 1), (grid.end - grid.start) / period
-    by_chance = thresholds.CHANCE_LOCK * cycles * math.log(thresholds.BAND) / unrelated
-    return [
-        name
-        for name in screened
-        if dependence(own, signals[name]) > thresholds.DEPENDENT
-        or keep_step(own, signals[name], band, by_chance)
-    ]
+class Spectra:
+    """The loops on one grid, side by side over the band that holds every seed's."""
+
+    def __init__(self, signals: Mapping[str, Signal], grid: Grid, band: slice) -> None:
+        self._signals, self._names, self._grid = signals, list(signals), grid
+        self._first = band.start
+        self._bands = np.array([signal.spectrum[band] for signal in signals.values()])
+        self._below = np.pad(np.cumsum(np.abs(self._bands) ** 2, axis=1), ((0, 0), (1, 0)))
+        self._totals = np.array([power(signal.spectrum) or 1.0 for signal in signals.values()])
+
+    def sharers(self, seed: str, period: float, cycling: Bools) -> list[str]:
+        """Those that carry the seed's cycle. `cycling` marks those found to have its period."""
+        grid, own = self._grid, self._signals[seed]
+        band = grid.band(period)
+        low, high = band.start - self._first, band.stop - self._first
+        powers = self._below[:, high] - self._below[:, low]
+        shaken = cycling | (powers >= thresholds.SHAKEN * self._totals)
+        coherent = coherence(
+            own.spectrum[band], self._bands[:, low:high], grid.frequencies[band] * period, powers
+        )
+        passed = np.flatnonzero(shaken & (coherent >= thresholds.COHERENT)).tolist()
+        screened = [at for at in passed if self._names[at] != seed]
+        # Each unrelated cycle might have had this period, to within so many cycles over the log.
+        unrelated = max(int(shaken.sum()) - len(screened) - 1, 1)
+        cycles = (grid.end - grid.start) / period
+        by_chance = thresholds.CHANCE_LOCK * cycles * math.log(thresholds.BAND) / unrelated
+        found: list[int] = []
+        for tested, at in enumerate(sorted(screened, key=lambda at: -coherent[at])):
+            if tested - len(found) >= thresholds.MOST_UNRELATED * (1 + len(found)):
+                break
+            other = self._signals[self._names[at]]
+            if dependence(own, other) > thresholds.DEPENDENT or keep_step(
+                own, other, band, by_chance
+            ):
+                found.append(at)
+        return [self._names[at] for at in sorted(found)]
 
 
 def dependence(one: Signal, other: Signal) -> float:
@@ -95,10 +117,11 @@ def keep_step(one: Signal, other: Signal, band: slice, by_chance: float) -> bool
     if len(heard) <= _PARTS / 2:
         return False
     ahead = np.unwrap(np.angle(together[heard])) / (2 * np.pi)
-    slip, gained = np.ptp(ahead), abs(np.polyfit(heard, ahead, 1)[0]) * _PARTS
+    if (slip := np.ptp(ahead)) >= thresholds.LOCKED:
+        return False
+    gained = abs(np.polyfit(heard, ahead, 1)[0]) * _PARTS
     phase = np.unwrap(np.angle(first)).reshape(_PARTS, -1).mean(axis=1) / (2 * np.pi)
     # Over a gap the phase is lost, and would seem to have wandered.
     gapless = len(heard) == _PARTS and np.isfinite(one.trace).mean() > 0.99
     wander = np.ptp(scipy.signal.detrend(phase)) if gapless else 0.0
-    unlikely = gained < by_chance or slip < wander / thresholds.SHARED_WANDER
-    return bool(slip < thresholds.LOCKED and unlikely)
+    return bool(gained < by_chance or slip < wander / thresholds.SHARED_WANDER)

@@ -16,6 +16,11 @@ SHAKEN = 0.25
 """The least share of its variance that a loop has in the band, if it was not itself found to
 oscillate. The cycle is then half as large as all its error."""
 
+MOST_UNRELATED = 64
+"""The loops that pass the screen are tested from the most coherent down, until so many have failed,
+and as many again for each that shares the cycle. About one unrelated cycle in fifty of the same
+octave passes, so this bounds the work only among thousands."""
+
 DEPENDENT = 11.0
 """Haugh's statistic, in standard deviations. In simulations, unrelated sticky loops with like
 periods reached 9.5, and a sticky valve's victims stayed above 14."""

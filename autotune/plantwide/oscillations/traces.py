@@ -1,6 +1,7 @@
 """Signals of several logs on one even grid, whatever their own sample times, gaps and storage."""
 
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy
@@ -33,7 +34,7 @@ class Grid:
     def size(self) -> int:
         return int((self.end - self.start) / self.step)
 
-    @property
+    @cached_property
     def frequencies(self) -> Floats:
         return np.asarray(rfftfreq(self.size, self.step))
 
@@ -81,7 +82,12 @@ def resolution(log: Log, values: Floats) -> float:
 
 
 def spectrum(trace: Floats) -> Spectrum:
-    return np.asarray(rfft(np.nan_to_num(trace) * scipy.signal.windows.tukey(len(trace), 0.1)))
+    return np.asarray(rfft(np.nan_to_num(trace) * _taper(len(trace))))
+
+
+@lru_cache(maxsize=16)
+def _taper(size: int) -> Floats:
+    return np.asarray(scipy.signal.windows.tukey(size, 0.1))
 
 
 def power(part: Spectrum) -> float:
