@@ -57,7 +57,8 @@ class Screen:
         self._weighted = np.empty((count, 2, blocks), np.float16)
         self._near_a_move = np.empty((count, blocks), bool)
         loops = [(each, _by_hand(own), edges) for each, own in zip(group, results, strict=True)]
-        for at, traces in enumerate(in_batches(run, _traces, loops)):
+        rows = max(len(each.log.time) for each in group)
+        for at, traces in enumerate(in_batches(run, _traces, loops, rows)):
             self.moves[at], self._weighted[at] = traces.moves, traces.weighted
             self._totals[:, at] = traces.errors.cumsum(axis=1, dtype=np.float64).T
             self._near_a_move[at] = maximum_filter1d(np.abs(traces.moves) > _LARGE, 2 * _NEAR + 1)

@@ -19,7 +19,7 @@ Runner = Callable[[Sequence[Task]], Iterable[object]]
 """Gives each task's value in order, or a `Finding` for one whose process died."""
 
 _Value = TypeVar("_Value")
-_BATCH = 40
+_LARGEST_BATCH, _MOST_BATCH_ROWS = 40, 400_000
 
 
 @dataclass(frozen=True)
@@ -47,22 +47,30 @@ def in_turn(tasks: Sequence[Task]) -> Iterable[object]:
     return (task() for task in tasks)
 
 
+@dataclass(frozen=True)
+class Batch:
+    """A task of many steps, each as quick to do again as its value would be to look up."""
+
+    step: Callable[..., object]
+    arguments: Sequence[tuple[object, ...]]
+
+    def __call__(self) -> object:
+        return _attempt(lambda: list(starmap(self.step, self.arguments)))
+
+
 def in_batches(
-    run: Runner, step: Callable[..., _Value], arguments: Sequence[tuple[object, ...]]
+    run: Runner, step: Callable[..., _Value], arguments: Sequence[tuple[object, ...]], rows: int
 ) -> Iterator[_Value]:
     """`step` of each set of arguments, where one alone is too quick to be worth a task.
 
-    A batch whose task fails is done here, since a loop that no screen saw might hide a link.
+    `rows` are those of the longest log, as a task holds a copy of each. A batch whose task fails is
+    done here, since a loop that no screen saw might hide a link.
     """
-    batches = [arguments[first : first + _BATCH] for first in range(0, len(arguments), _BATCH)]
-    tasks = [guarded(partial(_of_each, step, batch)) for batch in batches]
-    outcomes = run(tasks) if len(batches) > 1 else [None] * len(batches)
+    size = min(_MOST_BATCH_ROWS // rows + 1, _LARGEST_BATCH)
+    batches = [Batch(step, arguments[at : at + size]) for at in range(0, len(arguments), size)]
+    outcomes = run(batches) if len(batches) > 1 else [None] * len(batches)
     for batch, outcome in zip(batches, outcomes, strict=True):
-        yield from outcome if isinstance(outcome, list) else _of_each(step, batch)
-
-
-def _of_each(step: Callable[..., _Value], batch: Sequence[tuple[object, ...]]) -> list[_Value]:
-    return list(starmap(step, batch))
+        yield from outcome if isinstance(outcome, list) else starmap(step, batch.arguments)
 
 
 def guarded(step: Callable[[], object]) -> Task:

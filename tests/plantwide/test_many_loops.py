@@ -107,7 +107,7 @@ def test_a_batch_whose_worker_died_is_done_here():
     def run(tasks):
         return [Finding(Code.WORKER_CRASHED, ""), *in_turn(tasks[1:])]
 
-    assert list(in_batches(run, abs, [(-n,) for n in range(100)])) == list(range(100))
+    assert list(in_batches(run, abs, [(-n,) for n in range(100)], rows=1)) == list(range(100))
 
 
 def test_a_result_holds_no_second_copy_of_a_signal_that_it_left_alone(monkeypatch):

@@ -154,7 +154,8 @@ def _signals(
     seeded = {seed.name: at for at, (_, octave) in enumerate(octaves) for seed in octave}
     loops = {name: (own, bands, seeded.get(name)) for name, own in members.items() if octaves}
     traces: list[dict[str, Floats]] = [{} for _ in octaves]
-    for name, own in zip(loops, in_batches(run, _traces, list(loops.values())), strict=True):
+    rows = max(len(own.log.time) if own.log else 0 for own in members.values()) or 1
+    for name, own in zip(loops, in_batches(run, _traces, [*loops.values()], rows), strict=True):
         for at, trace in own.items():
             traces[at][name] = trace
     for grid, _ in octaves:

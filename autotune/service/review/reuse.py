@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from autotune.core import Finding, Log
-from autotune.plantwide import Runner, Task
+from autotune.plantwide import Batch, Runner, Task
 from autotune.service.snapshots import STEP, PlainPickler, ValueUnpickler
 from autotune.version import __version__
 
@@ -45,6 +45,8 @@ class Reusing:
         self._used: set[str] = set()
 
     def __call__(self, tasks: Sequence[Task]) -> list[object]:
+        if tasks and all(isinstance(task, Batch) for task in tasks):
+            return list(self._run(tasks))
         digests: _Digests = {}
         known = [self._identify(task, digests) for task in tasks]
         values: dict[int, object] = {}

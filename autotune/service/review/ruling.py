@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from autotune.core import PID, Code, Finding, Result, SiteResult, with_keys
-from autotune.plantwide import Member, linked_groups, listed, moved_by
+from autotune.plantwide import Member, Runner, linked_groups, listed, moved_by
 from autotune.service.records import Evaluation, Outlook, Standing
 from autotune.service.rulings import Ruling, Said
 from autotune.tuning import buys
@@ -41,12 +41,12 @@ class Case:
 
 
 def rule(
-    site: SiteResult, cases: Mapping[str, Case], joint: Callable[[str], Standing]
+    site: SiteResult, cases: Mapping[str, Case], joint: Callable[[str], Standing], run: Runner
 ) -> dict[str, Ruling]:
     """Every loop's ruling. `joint` makes standing gains of a loop's result in `site`."""
     modelled = {n for n, case in cases.items() if case.alone.recommendation}
     modelled |= {name for name in cases if site.loops[name].recommendation}
-    pairs = [*site.linked, *_with_older_gains(site, cases, modelled)]
+    pairs = [*site.linked, *_with_older_gains(site, cases, modelled, run)]
     rulings: dict[str, Ruling] = {}
     groups = _groups([*pairs, *_remembered(cases)], cases)
     # A partner that has left the config, or its source's listing, is still in the plant.
@@ -87,7 +87,7 @@ def _remembered(cases: Mapping[str, Case], names: Iterable[str] | None = None) -
 
 
 def _with_older_gains(
-    site: SiteResult, cases: Mapping[str, Case], modelled: set[str]
+    site: SiteResult, cases: Mapping[str, Case], modelled: set[str], run: Runner
 ) -> list[Pair]:
     """`autotune site` looks for links only between loops that its log gives gains for."""
 
@@ -96,7 +96,9 @@ def _with_older_gains(
 
     older = [name for name in cases.keys() - modelled if _has_gains_to_enter(cases[name].run)]
     movers = [name for name in modelled if site.loops[name].recommendation]
-    return moved_by(members(sorted(older)), members(sorted(movers))) if older and movers else []
+    if not (older and movers):
+        return []
+    return moved_by(members(sorted(older)), members(sorted(movers)), run)
 
 
 def _has_gains_to_enter(run: Evaluation) -> bool:

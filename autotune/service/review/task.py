@@ -76,7 +76,7 @@ def review_with(job: ReviewJob, runner: Runner) -> Review:
         )
         for name, run in runs.items()
     }
-    rulings = rule(site, cases, joint)
+    rulings = rule(site, cases, joint, runner)
     new = {name: ruling for name, ruling in rulings.items() if ruling != before.get(name)}
     shown = all_in_force(runs, rulings)
     linked = tuple((name, ruling.group[0]) for name, ruling in rulings.items() if ruling.group)

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from autotune.core import Code, Finding
+from autotune.plantwide import Batch
 from autotune.service.review.reuse import Reusing
 from tests.service.bench import PLANT
 from tests.simulated import step_test, steps
@@ -41,6 +42,11 @@ def check(tmp_path):
         return len(sent), values
 
     return run
+
+
+def test_a_batch_of_quick_steps_is_not_kept(check, tmp_path):
+    assert check(Batch(abs, [(-1,), (-2,)])) == (1, [[1, 2]])
+    assert not os.listdir(tmp_path)
 
 
 def test_an_equal_task_is_not_done_again_and_its_value_shares_the_logs(check):
