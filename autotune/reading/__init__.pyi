@@ -9,14 +9,35 @@ from .exports import (
     read_export as read_export,
 )
 from .index.directory import Directory as Directory
+from .index.joining import KnownRoles as KnownRoles, breaks_in as breaks_in, export_in as export_in
 from .index.lookup import (
     Address as Address,
     layout_of as layout_of,
+    read_blocks as read_blocks,
     read_indexed as read_indexed,
     read_outlines as read_outlines,
 )
 from .index.outline import Outline as Outline
-from .index.writing import parsing_options as parsing_options, write_index as write_index
+from .index.rows import (
+    Block as Block,
+    blocks_in as blocks_in,
+    joined_cells as joined_cells,
+    whole_lines as whole_lines,
+)
+from .index.template import (
+    Template as Template,
+    data_start as data_start,
+    heading_digest as heading_digest,
+    keep_template as keep_template,
+    known_templates as known_templates,
+    template_of as template_of,
+)
+from .index.writing import (
+    parsing_options as parsing_options,
+    write_index as write_index,
+    write_outline as write_outline,
+    write_rows as write_rows,
+)
 from .merging import (
     NO_SAMPLES as NO_SAMPLES,
     Piece as Piece,

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,7 @@ class _Cover:
         if not len(ticks):
             return
         steps = np.diff(ticks)
-        usual = np.quantile(steps[steps > 0], 0.5, method="lower") if steps.any() else 0
+        usual = _lower_quantile(steps[steps > 0], 0.5) if steps.any() else 0
         is_gap = steps > min(_GAP_STEPS * usual, _LONGEST_STEP)
         starts = np.append(self._starts, ticks[np.append(True, is_gap)])
         ends = np.append(self._ends, ticks[np.append(is_gap, True)])
@@ -78,19 +79,29 @@ def merge(pieces: list[Piece]) -> tuple[Samples, list[tuple[Piece, Finding]]]:
         for piece in pieces:
             if (own := piece.samples.get(role)) is None:
                 continue
-            parts.append(own[~cover.holds(ticks_in(own))])
+            is_held = cover.holds(ticks_in(own))
+            parts.append(own[~is_held] if is_held.any() else own)
+            if piece is pieces[-1]:
+                break
             cover.add(ticks_in(own))
             if role != "pv" and len(own):  # from its first value on, no row means no change
                 cover.add(piece.stamps[piece.stamps >= own.index[0]])
         if parts:
-            samples[role] = in_order(parts)
+            samples[role] = in_order(parts[::-1] if _are_apart(parts) else parts)
     pv = ticks_in(samples["pv"])
     breaks = _breaks(pieces, pv)
     for role in samples.keys() - {"pv"}:
         samples[role] = _unknown_where_unrecorded(samples[role], role, pieces, breaks, pv)
-    disputed = [piece for piece in pieces if _agrees(piece, samples["pv"]) is False]
+    overlap = not _are_apart([piece.samples["pv"] for piece in pieces])
+    disputed = [piece for piece in pieces if overlap and _agrees(piece, samples["pv"]) is False]
     _check_clocks(pieces, samples["pv"], bool(disputed))
     return samples, [(piece, _dispute(piece)) for piece in disputed]
+
+
+def _are_apart(newest_first: list[pd.Series]) -> bool:
+    """Each ends before the one above it begins, so that reversed they need no sorting."""
+    filled = [ticks_in(part) for part in newest_first if len(part)]
+    return all(older[-1] < newer[0] for newer, older in pairwise(filled)) and bool(filled)
 
 
 def within_the_log(pieces: list[Piece]) -> list[Piece]:
@@ -121,7 +132,14 @@ def long_step(stamps: Ticks) -> float:
     """A step that only a gap exceeds, even for a PV that is stored on change."""
     steps = np.diff(stamps)
     steps = steps[steps > 0]
-    return _GAP_STEPS * float(np.quantile(steps, 0.9, method="lower")) if len(steps) else 0.0
+    return _GAP_STEPS * float(_lower_quantile(steps, 0.9)) if len(steps) else 0.0
+
+
+def _lower_quantile(steps: Ticks, share: float) -> int:
+    if steps.min() == steps.max():
+        return int(steps[0])
+    at = int(share * (len(steps) - 1))
+    return int(np.partition(steps, at)[at])
 
 
 def _breaks(pieces: list[Piece], pv: Ticks) -> list[tuple[int, int]]:
@@ -150,7 +168,9 @@ def _unknown_where_unrecorded(
         lacks = piece.is_wide and role not in piece.samples and not apart
         if lacks and (last := latest(piece.stamps[-1])) is not None:
             marks += piece.stamps[piece.stamps > last][:1].tolist()
-    return in_order([own, *(bad_sample(mark, own) for mark in sorted(set(marks)))])
+    return (
+        in_order([own, *(bad_sample(mark, own) for mark in sorted(set(marks)))]) if marks else own
+    )
 
 
 def _end_of_sampling(own: Ticks, every: Ticks, pv: Ticks) -> list[int]:

@@ -30,7 +30,7 @@ def ticks_in(samples: pd.Series) -> Ticks:
 def in_order(parts: list[pd.Series]) -> pd.Series:
     filled = [part for part in parts if len(part)] or parts[:1]
     joined: pd.Series = pd.concat(filled)
-    return joined.sort_index(kind="stable")
+    return joined if joined.index.is_monotonic_increasing else joined.sort_index(kind="stable")
 
 
 def bad_sample(at: int, like: pd.Series) -> pd.Series:

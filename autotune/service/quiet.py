@@ -112,7 +112,8 @@ def quiet_news(loop: LoopConfig, settings: str, before: Evaluation, now: datetim
         return None
     screened = progress.screened + (news.newest - (before.freshness.newest or now)).total_seconds()
     try:
-        later = _if_quiet(news.log(), loop.options, before, replace(progress, screened=screened))
+        log = replace(news.log(), op_before=None)  # Its first row is no move: it was judged before.
+        later = _if_quiet(log, loop.options, before, replace(progress, screened=screened))
     except AutotuneError:
         return None
     return News(news, later) if later else None

@@ -10,7 +10,7 @@ from autotune import PID
 from autotune.service import quiet
 from autotune.service.evaluation import Job, evaluate_loop
 from autotune.service.sources.built_in import Files
-from autotune.service.sources.files.batch import Batch
+from autotune.service.sources.files import content
 from tests.service.bench import PLANT, START, Bench, Historian, gains, loop_config
 from tests.simulated import closed_loop, steps, wander
 
@@ -153,10 +153,8 @@ def test_a_changed_option_or_a_days_rest_brings_a_whole_run(tmp_path, asked):
 
 
 def test_only_a_new_file_is_opened_until_the_moves_leave_the_lookback(tmp_path, monkeypatch):
-    opened, read = [], Batch._exports
-    monkeypatch.setattr(
-        Batch, "_exports", lambda s, f, o: (opened.append(f.path[-5]), read(s, f, o))[1]
-    )
+    opened, fetch = [], content.fetch
+    monkeypatch.setattr(content, "fetch", lambda p, name: opened.append(p[-5]) or fetch(p, name))
     source = Files.model_validate({"path": "*.csv"}, context={"folder": tmp_path})
     loop = loop_config(source=source, tags={})
     object.__setattr__(loop, "lookback", timedelta(hours=2))

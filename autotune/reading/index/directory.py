@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -209,12 +209,11 @@ class Directory:
     def candidates(self, name: str, options: ReadOptions) -> set[int]:
         """The layouts that may be the loop's, though `find` does not say so."""
         label = str(name if options.tag is None else options.tag)
+        is_named = cache(lambda text: mentions(text, label))
         named = {
             at
             for sheet, (at, _) in self._own.items()
-            if any(
-                mentions(text, label) for text in (sheet.label, *(e.name for e in sheet.entries))
-            )
+            if any(map(is_named, (sheet.label, *(entry.name for entry in sheet.entries))))
         }
         bare = {sheet: at for sheet, (at, _) in self._own.items() if not _has_named_tags(sheet)}
         others = {sheet.label for sheet in bare if loop_in(sheet.label)}

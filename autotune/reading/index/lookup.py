@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections import defaultdict
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Callable, Collection, Mapping, MutableMapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,9 +12,9 @@ import pandas as pd
 
 from autotune.core import Code, Finding, ReadOptions
 from autotune.reading.exports import Dates, Export, dates_of, export_of
-from autotune.reading.index.cells import from_bytes
-from autotune.reading.index.outline import SITE, Heading, Outline
-from autotune.reading.index.writing import WHOLE, bare_name
+from autotune.reading.index.cells import array_from_bytes, from_bytes
+from autotune.reading.index.outline import SITE, Outline
+from autotune.reading.index.records import WHOLE, bare_name
 from autotune.reading.roles.assign import Roles
 from autotune.reading.roles.doubts import MOST_LOOKED_AT, doubts_about
 from autotune.reading.roles.lookup import Choices
@@ -22,6 +22,9 @@ from autotune.reading.roles.time_roles import TimeColumns
 from autotune.reading.shapes.stacking import Placement, stack
 from autotune.reading.site.sheets import TIME_OPTIONS, Entry, Sheet, owner_of
 from autotune.reading.table import Column, Table
+
+Cells = Callable[[Collection[int]], Mapping[int, pd.Series]]
+"""Gives the columns with these numbers."""
 
 _NO_CELLS = pd.Series(dtype=float)
 
@@ -40,8 +43,7 @@ class Address:
 
 
 def read_outlines(database: sqlite3.Connection) -> list[Outline]:
-    stored = (json.loads(text) for (text,) in database.execute("SELECT outline FROM outlines"))
-    return [Outline(**own | {"headings": [Heading(*h) for h in own["headings"]]}) for own in stored]
+    return [Outline.decode(text) for (text,) in database.execute("SELECT outline FROM outlines")]
 
 
 def layout_of(database: sqlite3.Connection) -> bytes:
@@ -49,40 +51,56 @@ def layout_of(database: sqlite3.Connection) -> bytes:
     return "".join(text for (text,) in database.execute("SELECT outline FROM outlines")).encode()
 
 
+def read_blocks(
+    database: sqlite3.Connection, numbers: Collection[int], first: int
+) -> dict[int, list[np.ndarray]]:
+    """What `write_rows` stored of these columns, from a row on."""
+    found: dict[int, list[np.ndarray]] = {number: [] for number in numbers}
+    listed = ", ".join(map(str, numbers))
+    query = f"SELECT * FROM blocks WHERE number IN ({listed}) AND stop > ? ORDER BY number, stop"
+    for number, stop, cells in database.execute(query, (first,)):
+        found[number].append(array_from_bytes(cells)[first - stop :])
+    return found
+
+
 def read_indexed(
     database: sqlite3.Connection,
     address: Address,
     options: ReadOptions,
     dates: MutableMapping[object, Dates],
+    cells: Cells | None = None,
     *,
     is_listed: bool = True,
 ) -> list[Export]:
     """One for each sheet that has any of the tags. Raises ReadError.
 
     `dates` keeps this file's shared times for the next loop. `is_listed` says that the address
-    was found from this file's outlines, among others.
+    was found from this file's outlines, among others. `cells` stands in for the index's own.
     """
-    query = "SELECT sheet, about, rows FROM tags WHERE key = ? AND scope = ?"
-    scopes = []
-    if address.is_named and not is_listed:
-        for key in {key for _, key in address.tags["pv"]}:
-            found = database.execute("SELECT scope FROM tags WHERE key = ?", (json.dumps(key),))
-            scopes += [json.loads(scope) for (scope,) in found]
+    query = "SELECT scope, sheet, about, rows FROM tags WHERE key = ?"
+    found = {
+        key: database.execute(query, (json.dumps(key),)).fetchall()
+        for key in {key for own in address.tags.values() for _, key in own}
+    }
+    pvs = {key for _, key in address.tags["pv"]} if address.is_named and not is_listed else ()
+    scopes = {scope for key in pvs for scope, *_ in found[key]}
     by_sheet: dict[int, dict[str, Any]] = defaultdict(dict)
     for role, own in address.tags.items():
-        for scope, key in sorted(own | {(scope, key) for scope in scopes for _, key in own}):
-            for sheet, *tag in database.execute(query, (json.dumps(key), json.dumps(scope))):
-                by_sheet[sheet].setdefault(role, tag)
+        for key in sorted({key for _, key in own}):
+            for scope, sheet, *tag in found[key]:
+                if scope in scopes or (json.loads(scope), key) in own:
+                    by_sheet[sheet].setdefault(role, tag)
     # A workbook's later sheets are taken for the newer.
     return [
-        _StoredSheet(database, sheet).export(by_sheet[sheet], address, options, dates)
+        _StoredSheet(database, sheet, cells).export(by_sheet[sheet], address, options, dates)
         for sheet in sorted(by_sheet, reverse=True)
     ]
 
 
 class _StoredSheet:
-    def __init__(self, database: sqlite3.Connection, at: int) -> None:
-        self._database, self._at = database, at
+    def __init__(self, database: sqlite3.Connection, at: int, cells: Cells | None) -> None:
+        self._database, self._at, self._cells = database, at, cells
+        self._fetched: dict[int, pd.Series] = {}
         [(about,)] = database.execute("SELECT about FROM sheets WHERE id = ?", (at,))
         self._about = json.loads(about)
         self._columns: dict[object, Column] = {}
@@ -103,6 +121,9 @@ class _StoredSheet:
         known: MutableMapping[object, Dates],
     ) -> Export:
         flagged = self._quality(options) if "pv" in tags else None
+        stored = [json.loads(about) for about, _ in tags.values()]
+        own = [named for tag in stored for named in (tag["value"], *tag["qualities"])]
+        self._fetch(*own, *self._about["qualities"], flagged)
         entries = {role: self._entry(tag, flagged, role) for role, tag in tags.items()}
         if self._about["when"] is None:
             placed = {role: entry.placement for role, entry in entries.items() if entry.placement}
@@ -128,6 +149,7 @@ class _StoredSheet:
         return sheet.part(entries, ReadOptions(quality=flagged[0] if flagged else None))
 
     def _shared_dates(self, options: ReadOptions) -> Dates:
+        self._fetch(*self._about["when"].values(), self._about["liveliest"])
         when, pv = self._when(self._about["when"], WHOLE), self._column(self._about["liveliest"])
         table = replace(self._table, columns=(*filter(None, vars(when).values()), pv))
         return dates_of(table, Roles(signals={"pv": pv}, **vars(when)), options)
@@ -157,13 +179,20 @@ class _StoredSheet:
     def _when(self, when: Mapping[str, Any], part: int) -> TimeColumns:
         return TimeColumns(**{role: own and self._column(own, part) for role, own in when.items()})
 
+    def _fetch(self, *named: Any) -> None:
+        """Together, since each call may open many files."""
+        if self._cells and (numbers := {own[0] for own in named if own} - self._fetched.keys()):
+            self._fetched |= self._cells(numbers)
+
     def _column(self, named: Any, part: int = WHOLE) -> Column:
         number, name = named
         if (part, number, name) not in self._columns:
-            query = "SELECT cells FROM columns WHERE sheet = ? AND part = ? AND number = ?"
-            [(cells,)] = self._database.execute(query, (self._at, part, number))
-            column = Column(name=name, number=number, cells=from_bytes(cells))
-            self._columns[part, number, name] = column
+            self._fetch(named)
+            if (cells := self._fetched.get(number)) is None:
+                query = "SELECT cells FROM columns WHERE sheet = ? AND part = ? AND number = ?"
+                [(stored,)] = self._database.execute(query, (self._at, part, number))
+                cells = from_bytes(stored)
+            self._columns[part, number, name] = Column(name=name, number=number, cells=cells)
         return self._columns[part, number, name]
 
     def _quality(self, options: ReadOptions) -> tuple[int, str] | None:

@@ -1,5 +1,6 @@
 """A sheet without its cells: all that is needed to tell which loops it holds."""
 
+import json
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -37,6 +38,15 @@ class Outline:
     """It is one loop's rows of a table."""
     may_split: bool
     """A column may name each row's loop, which only a loop's own tags can show."""
+
+    @property
+    def text(self) -> str:
+        return json.dumps(vars(self))
+
+    @classmethod
+    def decode(cls, text: str) -> "Outline":
+        own = json.loads(text)
+        return cls(**own | {"headings": [Heading(*heading) for heading in own["headings"]]})
 
 
 def outline_of(sheet: Sheet) -> Outline:

@@ -2,22 +2,18 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
-from autotune.core import Code, Finding, ReadError, ReadOptions
-from autotune.reading.index.cells import to_bytes
-from autotune.reading.index.outline import outline_of
-from autotune.reading.roles.names import without_brackets
-from autotune.reading.roles.time_roles import TimeColumns
+from autotune.core import Code, ReadError, ReadOptions
+from autotune.reading.index.cells import array_to_bytes, to_bytes
+from autotune.reading.index.outline import Outline, outline_of
+from autotune.reading.index.records import WHOLE, SheetRecords, records_of
+from autotune.reading.index.rows import blocks_in
+from autotune.reading.index.template import Template
 from autotune.reading.site.files import File
-from autotune.reading.site.sheets import Entry, Sheet, owner_of, sheets_of
-from autotune.reading.table import Column
-
-WHOLE = -1
-"""The part of a column that has all its rows. In a long table, each tag's rows are a part."""
+from autotune.reading.site.sheets import Sheet, sheets_of
 
 _SCHEMA = """
 CREATE TABLE sheets (id INTEGER PRIMARY KEY, about TEXT);
@@ -27,6 +23,8 @@ CREATE INDEX tags_by_key ON tags (key, scope);
 CREATE INDEX tags_by_sheet ON tags (sheet);
 CREATE TABLE columns (sheet INTEGER, part INTEGER, number INTEGER, cells BLOB);
 CREATE INDEX columns_by_number ON columns (sheet, part, number);
+CREATE TABLE blocks (number INTEGER, stop INTEGER, cells BLOB);
+CREATE INDEX blocks_by_number ON blocks (number, stop);
 CREATE TABLE names (sheet INTEGER, bare TEXT, number INTEGER, name TEXT);
 CREATE INDEX names_by_name ON names (sheet, bare);
 """
@@ -41,10 +39,6 @@ def parsing_options(options: ReadOptions) -> ReadOptions:
         encoding=options.encoding,
         decimal=options.decimal,
     )
-
-
-def bare_name(name: str) -> str:
-    return json.dumps(without_brackets(name).strip().casefold())
 
 
 def write_index(
@@ -69,22 +63,31 @@ def write_index(
         raise errors[0] if errors else ReadError(Code.NO_DATA, f"{path} has no tags.")
 
 
+def write_outline(database: sqlite3.Connection, template: Template, path: str, label: str) -> None:
+    """An index without cells, of a file that the template reads."""
+    database.executescript(_SCHEMA)
+    _write_records(database, 0, template.records, template.outline_for(label), path)
+
+
+def write_rows(
+    database: sqlite3.Connection,
+    template: Template,
+    content: bytes,
+    span: tuple[int, int],
+    rows: int,
+) -> int | None:
+    """Adds the lines in a span of bytes to so many rows. Gives the sum, or None for odd lines."""
+    for block in blocks_in(template.grid, content, *span):
+        if block is None:
+            return None
+        rows += len(block[0])
+        cells = ((n, rows, array_to_bytes(own)) for n, own in enumerate(block, 1))
+        database.executemany("INSERT INTO blocks VALUES (?, ?, ?)", cells)
+    return rows
+
+
 def _write_sheet(database: sqlite3.Connection, at: int, sheet: Sheet) -> None:
     table, outline = sheet.table, outline_of(sheet)
-    about = {
-        "source": table.source,
-        "scope": outline.scope,
-        "tags": len(sheet.entries),
-        "warnings": _findings(table.warnings),
-        "notes": table.notes,
-        "when": sheet.when and _when(sheet.when),
-        "liveliest": sheet.when and _named(sheet.liveliest),
-        "qualities": [_named(column) for column in sheet.qualities.get("", ())],
-    }
-    database.execute("INSERT INTO sheets VALUES (?, ?)", (at, json.dumps(about)))
-    database.execute("INSERT INTO outlines VALUES (?, ?)", (at, json.dumps(vars(outline))))
-    names = ((at, bare_name(c.name), c.number, json.dumps(c.name)) for c in table.columns)
-    database.executemany("INSERT INTO names VALUES (?, ?, ?, ?)", names)
 
     def put(part: int, rows: Any) -> None:
         cells = ((at, part, c.number, to_bytes(c.cells.iloc[rows])) for c in table.columns)
@@ -92,35 +95,29 @@ def _write_sheet(database: sqlite3.Connection, at: int, sheet: Sheet) -> None:
 
     if not sheet.is_long:
         put(WHOLE, slice(None))
-    scope = json.dumps(outline.scope.casefold())
-    for place, (entry, heading) in enumerate(zip(sheet.entries, outline.headings, strict=True)):
-        part, rows = place if sheet.is_long else WHOLE, None
+    steps = {}
+    for place, entry in enumerate(sheet.entries):
         if entry.placement and sheet.is_long:
-            put(part, entry.placement.rows)
+            put(place, entry.placement.rows)
         elif entry.placement:  # As steps, they pack into nothing.
-            rows = to_bytes(pd.Series(entry.placement.rows).diff().fillna(entry.placement.rows[0]))
-        tag = (json.dumps(heading.key), scope, at, json.dumps(_tag(entry, part)), rows)
-        database.execute("INSERT INTO tags VALUES (?, ?, ?, ?, ?)", tag)
+            rows = entry.placement.rows
+            steps[place] = to_bytes(pd.Series(rows).diff().fillna(rows[0]))
+    _write_records(database, at, records_of(sheet, outline), outline, table.source, steps)
 
 
-def _tag(entry: Entry, part: int) -> dict[str, Any]:
-    about: dict[str, Any] = {"name": entry.name, "part": part}
-    if placed := entry.placement:
-        value, qualities = placed.value, placed.qualities
-        about |= {"placed_as": placed.name, "when": _when(placed.when), "unit": placed.unit}
-    else:
-        owner = owner_of(entry.name)
-        value, qualities = entry.column, tuple(entry.sheet.qualities.get(owner, ()))
-    return about | {"value": _named(value), "qualities": list(map(_named, qualities))}
-
-
-def _named(column: Column) -> Any:
-    return column.number, column.name
-
-
-def _when(when: TimeColumns) -> dict[str, Any]:
-    return {role: column and _named(column) for role, column in vars(when).items()}
-
-
-def _findings(findings: Iterable[Finding]) -> list[tuple[str, str]]:
-    return [(finding.code.value, finding.wording) for finding in findings]
+def _write_records(
+    database: sqlite3.Connection,
+    at: int,
+    records: SheetRecords,
+    outline: Outline,
+    source: str,
+    steps: dict[int, bytes] | None = None,
+) -> None:
+    about = json.loads(records.about) | {"source": source, "scope": outline.scope}
+    database.execute("INSERT INTO sheets VALUES (?, ?)", (at, json.dumps(about)))
+    database.execute("INSERT INTO outlines VALUES (?, ?)", (at, outline.text))
+    names = ((at, *name) for name in records.names)
+    database.executemany("INSERT INTO names VALUES (?, ?, ?, ?)", names)
+    scope, steps = json.dumps(outline.scope.casefold()), steps or {}
+    tags = ((key, scope, at, tag, steps.get(n)) for n, (key, tag) in enumerate(records.tags))
+    database.executemany("INSERT INTO tags VALUES (?, ?, ?, ?, ?)", tags)

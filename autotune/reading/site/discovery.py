@@ -242,9 +242,13 @@ def _by_files(loops: list[Draft], others: list[Entry], flagged: dict[Entry, str]
         draft.entries.append(entry)
         if role := flagged.get(entry):
             draft.settled.setdefault(role, []).append(entry)
+    accepted = set()  # Numbered files of one heading, known by their names alone, fare alike.
     for draft in drafts.values():
-        draft.refusal = _refusal(draft)
+        names = tuple(entry.name for entry in draft.entries)
+        is_bare = not draft.settled and all(not len(e.column.cells) for e in draft.entries)
+        draft.refusal = None if is_bare and names in accepted else _refusal(draft)
         draft.is_loop = draft.refusal is None
+        accepted.update([names] * (is_bare and draft.is_loop))
     return list(drafts.values())
 
 

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from glob import glob
 from itertools import takewhile
 from pathlib import Path
@@ -92,7 +93,8 @@ def list_files(sources: Sequence[object], ignored: Collection[Path]) -> list[Fil
 
 def labels_of(paths: Sequence[str]) -> list[str]:
     """Each path without dates, and without the folders that hold them all."""
-    folders = [Path(os.path.abspath(path)).parent.parts for path in paths]
+    paths = list(map(os.path.abspath, paths))
+    folders = [Path(folder).parts for folder in set(map(os.path.dirname, paths))]
     shared = len(list(takewhile(lambda level: len(set(level)) == 1, zip(*folders, strict=False))))
     return [_label(path, shared) for path in paths]
 
@@ -136,9 +138,10 @@ def _is_visible(name: str) -> bool:
     return not name.startswith((".", "~$", "__")) and name.casefold() not in _SYSTEM_FILES
 
 
+@lru_cache(maxsize=2**16)
 def _label(path: str, shared: int) -> str:
     """`shared` counts the folders that hold every file, and so tell none apart."""
-    *folders, file = Path(os.path.abspath(path)).parts
+    *folders, file = Path(path).parts
     stem = _EXTENSIONS.sub("", file)
     parts = [_DATE.sub("", part).strip(" _-.") for part in (*folders, stem)]
     own = [part for part in parts[shared:] if part and not _GENERIC.fullmatch(part)]

@@ -81,8 +81,7 @@ def _with_colons(time: Column) -> Column:
 def _check_has_clock(time: Column, where: str) -> None:
     """Rows that share a bare date would be spread over its day."""
     sample = pd.Series(sample_of(time.cells))
-    clocks = split_clocks(sample)
-    if sample.duplicated().any() and not clocks.seconds.any():
+    if sample.duplicated().any() and not split_clocks(sample).seconds.any():
         raise ReadError(
             Code.BAD_TIME,
             f"{where} holds dates such as {sample.iloc[0]}, with no time of day. Choose another "

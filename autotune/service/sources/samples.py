@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from autotune.core import LOAD, SIGNALS, Code, Finding, Mode, ReadOptions
-from autotune.reading import SECOND, Samples, in_order, tags_of_samples
+from autotune.reading import SECOND, Samples, in_order, tags_of_samples, ticks_in
 from autotune.service.sources.history import History, LoopTags
 
 HOUR = 3600 * SECOND
@@ -39,8 +39,9 @@ def history_in(
         options = replace(options, op_before=op_before)
     labels = {role: (tag, None) for role, tag in loop.tags.items()} | dict(labels)
     tags, spec = tags_of_samples(f"the history of {loop.name}", inside, labels, options, clock)
-    good = samples["pv"].loc[: span[1]].dropna()
-    newest = moment_of(good.index[-1]) if len(good) and clock != "elapsed" else None
+    good = ticks_in(samples["pv"])[~np.isnan(samples["pv"].to_numpy(float))]
+    good = good[: good.searchsorted(span[1], side="right")]
+    newest = moment_of(good[-1]) if len(good) and clock != "elapsed" else None
     lacking = [r for r in ("pv", "op") if np.isnan(tags.tags[spec.roles[r]].values).all()]
     return History(
         tags=tags if any(map(len, inside.values())) else None,
@@ -68,13 +69,14 @@ def _window(samples: Samples, start: int, end: int) -> tuple[Samples, float | No
 
     A value in force at the start moves up to the first sample, so that it adds no length.
     """
-    inside = {role: own[(own.index >= start) & (own.index <= end)] for role, own in samples.items()}
+    spans = {role: ticks_in(own).searchsorted([start, end + 1]) for role, own in samples.items()}
+    inside = {role: own.iloc[slice(*spans[role])] for role, own in samples.items()}
     firsts = [int(own.index[0]) for role, own in inside.items() if len(own) and role in SIGNALS]
     if not firsts:
         return {role: own.iloc[:0] for role, own in inside.items()}, None
     first, op_before = min(firsts), None
     for role in inside.keys() - {"pv"}:
-        own, earlier = inside[role], samples[role][samples[role].index < start].iloc[-1:]
+        own, earlier = inside[role], samples[role].iloc[max(spans[role][0] - 1, 0) : spans[role][0]]
         if not len(own) or own.index[0] > first:
             inside[role] = in_order([earlier.set_axis([first] * len(earlier)), own])
         elif role == "op" and earlier.notna().any() and earlier.iloc[0] != own.iloc[0]:

@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from autotune.reading import known_templates
 from autotune.reading.index import lookup
 from autotune.service.sources import LoopTags, SourceError, read_since
 from autotune.service.sources.files import cache, content, folder as folders, indexed
@@ -48,6 +49,7 @@ def opened(monkeypatch):
 def as_another_process():
     folders._folders.clear()
     indexed._dates.clear()
+    known_templates.clear()
 
 
 def since(source, name, before):
@@ -80,7 +82,7 @@ def test_a_loop_takes_only_its_own_columns_and_files(plant, save, tmp_path, monk
     source = source_in(tmp_path)
     history(source, "10FIC101")
     columns, files = (
-        counted(monkeypatch, lookup, "from_bytes"),
+        counted(monkeypatch, lookup, "array_from_bytes"),
         counted(monkeypatch, cache, "opened"),
     )
     times = counted(monkeypatch, lookup, "dates_of")
@@ -94,12 +96,13 @@ from datetime import UTC, datetime, timedelta
 from autotune.service.sources import LoopTags, read_history
 from autotune.service.sources.files import indexed
 
-def write_index(*arguments, real=indexed.write_index):
-    real(*arguments)
+def write_new(*arguments, real=indexed.write_new):
+    head = real(*arguments)
     print("parsed", flush=True)
     sys.stdin.readline()
+    return head
 
-indexed.write_index = write_index
+indexed.write_new = write_new
 source = pickle.loads(bytes.fromhex(sys.argv[1]))
 read_history(source, LoopTags(name="FIC101"), timedelta(days=1), datetime.now(UTC))
 """
@@ -136,7 +139,7 @@ def test_a_file_that_grows(plant, save, tmp_path, opened):
     save("a.csv", plant)
     for name in LOOPS:
         assert_array_equal(since(source, name, before[name]).log().pv, plant[f"{name}.PV"][59:])
-    assert len(opened) == 3  # the last only to see that its start is as it was
+    assert len(opened) == 2
     save("a.csv", plant[10:])
     assert since(source, "FIC101", before["FIC101"]) is None
 
@@ -147,7 +150,7 @@ def test_a_file_that_never_rests_is_parsed_once_for_those_who_waited(plant, save
         save("a.csv", plant[:rows])
         waiting.append(indexed.Indexed(source, source.all_files()[0], "a", options))
     size = save("a.csv", plant[:60]).stat().st_size
-    assert [each.head().size for each in waiting] == [size] * 3
+    assert [each.head().state.size for each in waiting] == [size] * 3
     assert len(opened) == 1
     save("a.csv", plant)
     assert len(history(source, "FIC101").log().pv) == len(plant)
@@ -184,8 +187,9 @@ def test_an_archive_is_opened_only_for_a_lookback_that_reaches_it(
         own = plant.filter(like=loops).shift(-5 * age, "D")
         os.utime(save(f"export_{100 - age:04}.csv", own), (own.index[-1].timestamp(),) * 2)
     source = source_in(tmp_path)
+    begun = counted(monkeypatch, indexed, "start_of", lambda _, f, __: os.path.basename(f.path))
     history(source, "FIC101", days=1)
-    assert len(opened) == 2
+    assert len({*opened, *begun}) == 2
     read = history(source, "FIC101", days=100)
     assert len(read.tags.tags["FIC101.PV"].values) == 8 * len(plant)
 

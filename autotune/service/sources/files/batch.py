@@ -7,18 +7,8 @@ from datetime import datetime
 from typing import Any
 
 from autotune.core import SIGNALS, Code, Finding, ReadError, ReadOptions
-from autotune.reading import (
-    NO_SAMPLES,
-    Export,
-    Piece,
-    Samples,
-    merge,
-    read_export,
-    skipped,
-    within_the_log,
-)
+from autotune.reading import NO_SAMPLES, Export, Piece, Samples, merge, skipped, within_the_log
 from autotune.service.sources.errors import SourceError
-from autotune.service.sources.files.content import content_of, digest_of
 from autotune.service.sources.files.dating import settle_dates
 from autotune.service.sources.files.folder import Share, folder_of, is_paperwork
 from autotune.service.sources.files.merging import (
@@ -27,6 +17,7 @@ from autotune.service.sources.files.merging import (
     rivals_among,
     to_pieces,
 )
+from autotune.service.sources.files.opening import Growth, Opened, Opener
 from autotune.service.sources.files.settings import File, FileSettings
 from autotune.service.sources.history import LoopTags
 from autotune.service.sources.samples import moment_of, ticks_of
@@ -60,10 +51,8 @@ class Batch:
         self.is_spread = is_spread
         self._share = self._own_files()
         self.files, self.address = self._share.files, self._share.address
-        self.exports: dict[File, list[Export]] = {}
-        """A workbook may give several."""
-        self.contents: dict[File, tuple[int, str]] = {}
-        """The size and the digest of each file, as it was read."""
+        self.opened: dict[File, Opened] = {}
+        self.growth: Growth | None = None
         self.failures: dict[File, Finding] = {}
         self.tags: dict[str, str] = {}
         """Those that files with a row for each tag have shown."""
@@ -86,11 +75,10 @@ class Batch:
 
     @property
     def every_export(self) -> list[Export]:
-        return [export for own in self.exports.values() for export in own]
+        return list(dict.fromkeys(e for own in self.opened.values() for e in own.exports))
 
     def read(self, files: Iterable[File]) -> None:
-        for file in files:
-            self._read(file, self.options)
+        self._read(files, self.options)
         for export in self.every_export:
             if export.is_stacked and not self.address:
                 shown = {r: s.column for r, s in export.signals.items() if r in SIGNALS}
@@ -99,7 +87,7 @@ class Batch:
         for file, failure in list(self.failures.items()):
             if failure.code in NOT_THIS_LOOP and self._tried_with.get(file, {}) != self.tags:
                 self._tried_with[file] = self.tags
-                self._read(file, replace(self.options, **self.tags))  # type: ignore[arg-type]
+                self._read([file], replace(self.options, **self.tags))  # type: ignore[arg-type]
                 if file in self.failures:
                     self.failures[file] = failure
         rules = (t.clock_rule for e in self.every_export for t in e.timings.values())
@@ -107,38 +95,24 @@ class Batch:
             # One file passes a clock change, which moves the files after it as well.
             self.clock_rule, self.options = rule, replace(self.options, timezone=rule)
             self._tried_with.clear()
-            self.read(list(self.exports))
+            self.read(list(self.opened))
 
-    def _read(self, file: File, options: ReadOptions) -> None:
-        self.exports.pop(file, None)
-        self.failures.pop(file, None)
-        if known := self._share.unreadable.get(file):
-            self.failures[file] = known
-            return
-        try:
-            self.exports[file] = self._exports(file, options)
-        except (ReadError, SourceError) as error:
-            self.failures[file] = error.finding
-
-    def _exports(self, file: File, options: ReadOptions) -> list[Export]:
-        if self.address and (folder := self._share.folder):
-            is_listed = file in folder.heads
-            head, exports = folder.indexed[file].read(self.address, options, is_listed=is_listed)
-            self.contents[file] = head.size, head.digest
-            if not exports:
-                message = f"{file.path} has no tag of {self._loop.name}."
-                raise ReadError(Code.COLUMN_NOT_FOUND, message)
-            return exports
-        content = content_of(self._source, file)
-        self.contents[file] = len(content), digest_of(content)
-        name, is_by_loop = self._loop.name, self._source.is_by_loop
-        return [read_export(file.path, content, name, options, is_by_loop=is_by_loop)]
+    def _read(self, files: Iterable[File], options: ReadOptions) -> None:
+        opener = Opener(self._source, self._share, self._loop.name, options, self.growth)
+        for file, found in opener.read(files):
+            self.opened.pop(file, None)
+            self.failures.pop(file, None)
+            if isinstance(found, Finding):
+                self.failures[file] = found
+            else:
+                self.opened[file] = found
 
     def merged(self, lookback: int, earlier: Piece | None = None) -> Merged:
         """Raises SourceError if the files read so far make no history."""
-        written = {
-            e: f.written for f in sorted(self.exports, reverse=True) for e in self.exports[f]
-        }
+        written: dict[Export, int] = {}
+        for file in sorted(self.opened, reverse=True):
+            for export in self.opened[file].exports:
+                written.setdefault(export, file.written)
         dating = settle_dates(written, self.orders, self._now)
         timings, unfit = of_one_history(dating.timings, self._loop.name)
         pieces, doubts = to_pieces(timings)

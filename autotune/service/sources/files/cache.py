@@ -85,12 +85,14 @@ def making(name: str, *, wait: bool = True) -> Iterator[None]:
 
 def store(name: str, fill: Callable[[sqlite3.Connection], None]) -> None:
     """Call it while `making`. It replaces the last of that name, whole or not at all."""
-    _forget(name)
     if home := folder():
         with suppress(OSError, sqlite3.Error):
-            return _on_disk(home, name, fill)
+            _on_disk(home, name, fill)
+            return _forget(name)
     database = sqlite3.connect(":memory:", check_same_thread=False)
     fill(database)
+    database.commit()
+    _forget(name)
     [(size,)] = database.execute(
         "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
     )

@@ -25,7 +25,8 @@ from autotune.reading import (
 )
 from autotune.service.sources.errors import SourceError
 from autotune.service.sources.files.cache import Busy
-from autotune.service.sources.files.indexed import Head, Indexed
+from autotune.service.sources.files.heads import Head
+from autotune.service.sources.files.indexed import Indexed
 from autotune.service.sources.files.settings import File, FileSettings
 from autotune.service.sources.samples import DAY
 
@@ -82,9 +83,12 @@ class Folder:
         labels = labels_of([file.path for file in files])
         if loop:
             labels = [label if mentions(label, loop) else f"{loop}/{label}" for label in labels]
-        self.indexed = {
-            f: Indexed(source, f, n, options) for f, n in zip(files, labels, strict=True)
-        }
+        known = before.indexed if before else {}
+        self.indexed: dict[File, Indexed] = {}
+        for file, label in zip(files, labels, strict=True):
+            own = known.get(file)
+            is_same = own and own.label == label
+            self.indexed[file] = own if own and is_same else Indexed(source, file, label, options)
         self._series = {file: series_of(own.label) for file, own in self.indexed.items()}
         self.heads: dict[File, Head] = {}
         """Of the files that say which loops there are."""
@@ -115,7 +119,7 @@ class Folder:
 
     def _parse(self, files: list[File], before: "Folder | None") -> None:
         for file in files if before else ():
-            if before and file in before.heads and before.indexed[file] == self.indexed[file]:
+            if before and file in before.heads and before.indexed[file] is self.indexed[file]:
                 self.heads[file] = before.heads[file]
         for is_last_round in (False, True):
             for file in files:

@@ -19,6 +19,7 @@ from autotune.service.sources.history import History, LoopTags
 from autotune.service.sources.samples import DAY, history_in, moment_of, ticks_of
 
 _FIRST_ROUND = 8
+_GROWTH = 4  # of each round, over the files read so far
 _SEARCHED = 32  # older files, for a steady value or for one with dates
 _FEWEST_SAMPLES = 20  # to tell whether the newest are strays
 _MOST_REMEMBERED = 200_000
@@ -58,7 +59,7 @@ def _read(batch: Batch, loop: LoopTags, span: int) -> History:
     while chosen:
         batch.read(chosen)
         unread = unread[len(chosen) :]
-        chosen = unread[: max(_FIRST_ROUND, len(files) - len(unread))]
+        chosen = unread[: max(_FIRST_ROUND, _GROWTH * (len(files) - len(unread)))]
         try:
             merged = batch.merged(span)
         except SourceError:
@@ -80,7 +81,8 @@ def _read(batch: Batch, loop: LoopTags, span: int) -> History:
 def _remember_ends(batch: Batch, merged: Merged, asked: str) -> None:
     if len(_ends) > _MOST_REMEMBERED:
         _ends.clear()
-    for file, exports in batch.exports.items():
+    for file, opened in batch.opened.items():
+        exports = opened.exports
         pieces = [
             piece
             for export in exports
@@ -90,7 +92,7 @@ def _remember_ends(batch: Batch, merged: Merged, asked: str) -> None:
         ]
         if len(pieces) == len(exports):
             ends = (own.index[-1] for p in pieces for own in p.samples.values() if len(own))
-            _ends[hash((file, asked))] = int(max(ends)) + DAY
+            _ends[hash((file, asked))] = (opened.last or int(max(ends))) + DAY
 
 
 def _trusts_file_times(merged: Merged) -> bool:
@@ -149,8 +151,8 @@ def bookmark_of(
     """The newest files one by one, and a digest of all the others."""
     recent = {}
     for file in files[:_RECENT]:
-        if file in batch.exports:
-            recent[key_of(file)] = [file.written, *batch.contents[file]]
+        if file in batch.opened:
+            recent[key_of(file)] = [file.written, *batch.opened[file].state]
         else:
             unread = before.get("recent", {}).get(key_of(file), [file.written, file.size, None])
             failed = [file.written, file.size, NOTHING]
@@ -163,6 +165,7 @@ def bookmark_of(
         # Without dates, or on a guessed zone, new files cannot be placed on their own.
         "until": None if merged.clock == "elapsed" or batch.clock_rule else merged.end,
         "clock": merged.clock,
+        "step": _step(merged) or before.get("step"),
         "values": {role: _last(own, role, merged.end) for role, own in merged.samples.items()},
         "orders": merged.orders,
         "tags": batch.tags,
@@ -170,11 +173,19 @@ def bookmark_of(
     }
 
 
+def _step(merged: Merged) -> int:
+    """The least usual time between the newest samples, in ticks."""
+    steps = np.sort(np.diff(ticks_in(merged.samples["pv"])[-_FEWEST_SAMPLES:]))
+    return int(steps[len(steps) // 4]) if len(steps) else 0
+
+
 def _last(samples: pd.Series, role: str, end: int) -> list[list[Any]]:
     """The value in force at the end, and the changes that were stored after the last PV."""
-    last = [[end, _plain(value)] for value in samples.loc[:end].iloc[-1:]]
-    later = samples.loc[end + 1 :].iloc[-_RECENT:] if role != "pv" else samples.iloc[:0]
-    return last + [[int(at), _plain(value)] for at, value in zip(later.index, later, strict=True)]
+    ticks = ticks_in(samples)
+    stop = int(ticks.searchsorted(end, side="right"))
+    later = range(stop, len(ticks) if role != "pv" else stop)[-_RECENT:]
+    last = [[end, _plain(samples.iloc[stop - 1])]] if stop else []
+    return last + [[int(ticks[at]), _plain(samples.iloc[at])] for at in later]
 
 
 def _plain(value: Any) -> str | float | None:
