@@ -40,7 +40,7 @@ def quiet_hour(folder: Path) -> None:
 
     files = {"type": "files", "path": str(exports / "*.csv")}
     times = two_passes(folder / "files", files, {}, now, export)
-    show_ratio("a quiet hour from files, and the first pass", *times, 0.1)
+    show_ratio("a quiet hour from files, and the first pass", *times, 0.03)
 
     with closing(sqlite3.connect(folder / "history.db")) as database:
         epoch = table.pop("Timestamp").astype("datetime64[s]").astype("int64")
@@ -61,7 +61,7 @@ def quiet_hour(folder: Path) -> None:
         times = two_passes(folder / "sql", sql, {"tags": tags}, now, lambda _: None)
     finally:
         Sql.fetch = fetch
-    show_ratio("a quiet hour from SQL, and the first pass", *times, 0.1)
+    show_ratio("a quiet hour from SQL, and the first pass", *times, 0.03)
     minutes = asked[-1] / timedelta(minutes=1)
     show(f"that pass asked for {minutes:.0f} min: the hour, and an overlap", minutes <= 70)
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from autotune.workers.cores import usable_cores
 from autotune.workers.process import ONE_BLAS_THREAD
 
-PARTS = ("ratios", "cores", "sites", "fleet")
+PARTS = ("ratios", "cores", "sites", "exports", "fleet")
 
 
 def main() -> int:
