@@ -83,8 +83,7 @@ def _foretold(data: Resampled, block: int, inputs: Floats) -> Floats:
     target = pv[_LAG_EDGES[-1] :]
     own = orth(np.vstack([_past(pv), np.ones(len(target))]).T)
     missed = target - own @ (target @ own)
-    totals = _totals(inputs)[:, inputs.shape[1] % block :: block] / (block * (np.ptp(data.op) or 1))
-    left = missed - _gained(_spans(totals, len(_LAG_EDGES) - 1), own, missed)
+    left = missed - _gained(_past(_means(inputs, block) / (np.ptp(data.op) or 1)), own, missed)
     return np.asarray(len(target) * np.log((missed @ missed + 1e-30) / ((left**2).sum(1) + 1e-30)))
 
 
@@ -99,7 +98,7 @@ def _best(valves: Valves, scores: Floats) -> tuple[int, int]:
 
 
 def _scores(data: Resampled, tests: list["_MultiplierTest"], valves: Valves) -> Floats:
-    lost = _totals(valves.positions(data.op) - data.op)
+    lost = valves.positions(data.op) - data.op
     return np.asarray(np.max([np.zeros(len(lost)), *(test.scores(lost) for test in tests)], axis=0))
 
 
@@ -130,14 +129,14 @@ class _MultiplierTest:
     """At one time scale."""
 
     def __init__(self, data: Resampled, block: int) -> None:
-        self._edges, data = slice(len(data) % block, None, block), data.averaged(block)
-        self._linear, self._scale = _linear_basis(data), block * (np.ptp(data.op) or 1)
+        self._block, data = block, data.averaged(block)
+        self._linear, self._travel = _linear_basis(data), np.ptp(data.op) or 1
         target = (data.pv[_LAG_EDGES[-1] :] - data.pv.mean()) / (np.ptp(data.pv) or 1)
         self._missed = target - self._linear @ (target @ self._linear)
 
     def scores(self, lost: Floats) -> Floats:
-        """`lost` has, for each valve, the running total of its stem's distance from the OP."""
-        spans = _spans(np.ascontiguousarray(lost[:, self._edges]) / self._scale, _STEM_SPANS)
+        """`lost` has a row for each valve: its stem's distance from the OP."""
+        spans = _past(_means(lost, self._block) / self._travel, _STEM_SPANS)
         gained = _gained(spans, self._linear, self._missed) * self._missed
         explained = gained.sum(axis=1)
         # Allowing for uneven errors may only lower the score.
@@ -156,22 +155,18 @@ def _gained(spans: Floats, known: Floats, missed: Floats) -> Floats:
     return np.asarray((weights @ spans)[:, 0] - (weights @ shared)[:, 0] @ known.T)
 
 
+def _means(rows: Floats, block: int) -> Floats:
+    """As `Resampled.averaged` takes them."""
+    blocks = rows.T[rows.shape[1] % block :].reshape(-1, block, len(rows))
+    return np.ascontiguousarray(blocks.mean(axis=1).T)
+
+
 def _past(values: Floats, spans: int = len(_LAG_EDGES) - 1) -> Floats:
     """Before each sample but the first few, the sum of the values over each span of lags."""
-    return _spans(_totals(values), spans)
-
-
-def _totals(values: Floats) -> Floats:
-    """Running, and from 0."""
-    totals = np.zeros_like(values, shape=(*values.shape[:-1], values.shape[-1] + 1))
+    (*rows, stop), first = values.shape, _LAG_EDGES[-1]
+    totals, sums = np.zeros((*rows, stop + 1)), np.empty((*rows, spans, stop - first))
     np.cumsum(values, axis=-1, out=totals[..., 1:])
-    return totals
-
-
-def _spans(totals: Floats, count: int) -> Floats:
-    first, stop = _LAG_EDGES[-1], totals.shape[-1] - 1
-    sums = np.empty((*totals.shape[:-1], count, stop - first))
-    for span, lags in enumerate(pairwise(_LAG_EDGES[: count + 1])):
+    for span, lags in enumerate(pairwise(_LAG_EDGES[: spans + 1])):
         newer, older = (totals[..., first - lag : stop - lag] for lag in lags)
         np.subtract(newer, older, out=sums[..., span, :])
     return sums

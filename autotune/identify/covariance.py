@@ -19,10 +19,8 @@ _SETTLED = 1e-9
 class Factor(NamedTuple):
     """The last axis of each array runs along the samples."""
 
-    memory: Floats | None
-    """The share of the sample before that the sensor's filter keeps."""
     taps: Floats
-    """Tap n weighs the sample n back. They difference the samples, and undo the load's lag."""
+    """Tap n weighs the sample n back. They undo the sensor's filter, and the load's walk and lag."""
     bands: Floats
     """In LAPACK's lower banded form, each column over its pivot: a solve then divides nothing."""
     pivots: Floats
@@ -43,10 +41,9 @@ def factorised(spacing: Spacing, noise: Noise) -> Factor:
 
 
 def _filled_in(factor: Factor, abridged: Abridged) -> Factor:
-    memory, taps, bands, pivots, log_deviations = factor
+    taps, bands, pivots, log_deviations = factor
     each = abridged.stand_ins
     return Factor(
-        None if memory is None else memory.take(each),
         taps.take(each, axis=1),
         bands.T.take(each, axis=0).T,
         pivots.take(each),
@@ -57,9 +54,8 @@ def _filled_in(factor: Factor, abridged: Abridged) -> Factor:
 def _factorised(spacing: Spacing, noise: Noise) -> Factor:
     gaps, which = spacing.distinct_gaps
     gap, follows = spacing.gaps, spacing.follows
-    memory = follows * (noise.correlation**gaps).take(which) if noise.correlation else None
-    kept = 0.0 if memory is None else memory
-    variance = (1 + kept) / (1 - kept) / spacing.count
+    memory = follows * (noise.correlation**gaps).take(which)
+    variance = (1 + memory) / (1 - memory) / spacing.count
 
     running = spacing.with_past(3 if noise.damping else 2) * (noise.drift > 0)
     if noise.damping:
@@ -83,7 +79,19 @@ def _factorised(spacing: Spacing, noise: Noise) -> Factor:
     pivots = bands[0].copy()
     for band in bands[1:]:
         band /= pivots
-    return Factor(memory, taps, bands, pivots, np.log(pivots * (1 - kept) * gap))
+    taps = _undoing_filter(taps, memory) if noise.correlation else taps
+    return Factor(taps, bands, pivots, np.log(pivots * (1 - memory) * gap))
+
+
+def _undoing_filter(taps: Floats, memory: Floats) -> Floats:
+    """The same taps, for a sensor that keeps this share of each reading in the next."""
+    both, size = np.zeros((len(taps) + 1, len(memory))), len(memory)
+    fresh = 1 / (1 - memory)
+    for back in range(min(len(taps), size)):
+        share = taps[back, back:] * fresh[: size - back]
+        both[back, back:] += share
+        both[back + 1, back:] -= share * memory[: size - back]
+    return both
 
 
 def _undoing_lag(rates: Floats, carried: list[Floats]) -> Floats:

@@ -87,14 +87,9 @@ class _FirstStage:
         )
 
     def _innovations(self, rows: Floats) -> Floats:
-        memory, taps = self._factor.memory, self._factor.taps
-        if memory is not None:
-            unfiltered = rows.copy()
-            unfiltered[:, 1:] -= memory[1:] * rows[:, :-1]
-            unfiltered /= 1 - memory
-            rows = unfiltered
-        banded = taps[0] * rows
-        for back, tap in enumerate(taps[1:], 1):
+        first, *later = self._factor.taps
+        banded = first * rows
+        for back, tap in enumerate(later, 1):
             banded[:, back:] += tap[back:] * rows[:, :-back]
         return solve_recurrence(self._factor.bands, banded)
 
