@@ -67,3 +67,13 @@ def test_a_step_test_loads_none_of_the_slow_parts_that_it_does_not_need():
     assert "autotune.tuning" in imported
     unneeded = {"scipy.signal", "scipy.optimize", "scipy.stats", "scipy.ndimage", "plotly"}
     assert not imported & (unneeded | {"openpyxl", "sqlalchemy", "autotune.plantwide"})
+
+
+def test_loading_the_libraries_leaves_the_garbage_collector_at_work():
+    script = (
+        "import gc, sys; from autotune.workers import preload; preload(['json'])\n"
+        "assert 'json' in sys.modules and gc.isenabled() and gc.get_freeze_count()\n"
+        "frozen = gc.get_freeze_count(); later = [[] for _ in range(999)]; preload(['json'])\n"
+        "assert gc.get_freeze_count() <= frozen"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

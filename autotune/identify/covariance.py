@@ -20,7 +20,7 @@ class Factor(NamedTuple):
     """The last axis of each array runs along the samples."""
 
     taps: Floats
-    """Tap n weighs the sample n back. They undo the sensor's filter, and the load's walk and lag."""
+    """Tap n weighs the sample n back. They undo the sensor's filter and the load's motion."""
     bands: Floats
     """In LAPACK's lower banded form, each column over its pivot: a solve then divides nothing."""
     pivots: Floats
@@ -29,9 +29,9 @@ class Factor(NamedTuple):
 
 
 def factorised(spacing: Spacing, noise: Noise) -> Factor:
-    """Along evenly spaced samples the factor settles, as a Kalman filter's gain does."""
+    """Along even samples under a drift the factor settles, as a Kalman filter's gain does."""
     head = _SHORTEST_HEAD
-    while abridged := spacing.abridged(head):
+    while noise.drift and (abridged := spacing.abridged(head)):
         factor = _factorised(abridged.spacing, noise)
         last = factor.pivots[abridged.cuts[:, None] + _SETTLING]
         if np.abs(last / last[:, -1:] - 1).max() < _SETTLED:

@@ -5,11 +5,13 @@ import pytest
 from scipy.signal import lfilter
 
 from autotune import FOPDT
+from autotune.identify import covariance as factors, estimation
 from autotune.identify.data import estimation_data
+from autotune.identify.dynamics import Dynamics
 from autotune.identify.estimation import without_response
-from autotune.identify.fit import refine
+from autotune.identify.fit import Fit, fit_noise, refine
 from autotune.identify.noise import WHITE, Noise
-from autotune.identify.whitening import Whitener, past_sums
+from autotune.identify.whitening import Whitener, past_sums, persistence
 from autotune.segment import Segment
 from autotune.signals import correlation_time
 from tests.simulated import step_test, steps, wander
@@ -93,3 +95,66 @@ def test_the_second_stage_predicts_a_cycling_load():
     second = refine(first.under(first.noise.with_second_stage(3000)))
     floor = 3000 * (0.05 / first.data.pv_scale) ** 2
     assert floor * 0.9 < second.cost < floor * 1.4 < first.cost
+
+
+@pytest.mark.parametrize(
+    ("noise", "settles"),
+    [
+        (WHITE, False),
+        (Noise(0.2, 6.0, 0.0), True),
+        (Noise(0.2, 6.0, 0.4, 0.3), True),
+        (Noise(2e-4, 3.0, 0.0, 2.0), True),
+        (Noise(1e-8, 6.0, 0.4), False),
+    ],
+)
+def test_a_factor_that_has_settled_is_filled_in_without_changing_it(noise, settles, monkeypatch):
+    log = step_test(PLANT, steps(9_000, (10, 1), (5_000, 1)), noise=0.3)
+    log.pv[[700, 701, 6_000]] = np.nan
+    data = estimation_data(log, [Segment(first=0, stop=4_500), Segment(first=4_600, stop=9_000)], 1)
+    data = replace(data, upset=np.arange(len(data.pv)) == 1_000)
+    sizes, whole = [], factors._factorised
+
+    def noted(spacing, noise):
+        sizes.append(len(spacing.gaps))
+        return whole(spacing, noise)
+
+    monkeypatch.setattr(factors, "_factorised", noted)
+    found = factors.factorised(data.spacing, noise)
+    assert (sizes[-1] < len(data.pv)) == settles
+    for own, exact in zip(found, whole(data.spacing, noise), strict=True):
+        np.testing.assert_allclose(own, exact, rtol=1e-7, atol=1e-7)
+
+
+def test_many_shifts_at_once_are_each_shift_alone():
+    log = step_test(PLANT, steps(200, (10, 1), (150, 1)), noise=0.3)
+    data = estimation_data(log, [Segment(first=0, stop=90), Segment(first=110, stop=200)], 3)
+    response, shifts = np.random.default_rng(0).normal(size=data.op.shape), np.array([0, 1, 7, 40])
+    expected = np.array([data.sample(response, shift) for shift in shifts])
+    assert data.delayed(response, shifts) == pytest.approx(expected)
+
+
+FAINT_COLOURS = {
+    "drift": lambda shocks: np.cumsum(shocks) / 250,
+    "a filter": lambda shocks: lfilter([0.07], [1, -0.3], shocks),
+    "a wandering load": lambda shocks: lfilter([0.012], [1, -0.9], shocks),
+    "a cycle": lambda shocks: 0.035 * np.sin(np.arange(600) / 30 + shocks[0]),
+}
+
+
+@pytest.mark.parametrize("colour", FAINT_COLOURS.values(), ids=FAINT_COLOURS)
+def test_the_score_passes_over_no_colour_that_a_search_would_find(colour):
+    searched = 0
+    for seed in range(12):
+        shocks, noise = np.random.default_rng(seed).normal(size=(2, 600))
+        data = data_of(0.1 * noise + colour(shocks))
+        white = Fit(Whitener(data, WHITE), Dynamics("fopdt", 1.0, 5.0))
+        if estimation._is_coloured(white, fit_noise(white)):
+            searched += 1
+            assert persistence(white.errors, data) > estimation._evidence_for_colour(data) / 2
+    assert searched > 2
+
+
+def test_white_errors_seldom_persist():
+    errors = np.random.default_rng(0).normal(size=(40, 600))
+    scores = [persistence(each - each.mean(), data_of(each)) for each in errors]
+    assert np.median(scores) < 1

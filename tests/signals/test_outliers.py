@@ -2,10 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import median_filter
 
 from autotune import FOPDT
 from autotune.core import Storage
 from autotune.signals import coarse_step, level_crossings, without_spikes
+from autotune.signals.outliers import _drop_outs, _spikes
 from tests.simulated import step_test, steps
 
 PLANT = FOPDT(gain=2, delay=8, tau=25)
@@ -57,3 +59,16 @@ def test_level_crossings_lie_on_the_true_signal():
     times, values, weights = level_crossings(time, np.round(0.013 * time))
     assert values[weights == 1] == pytest.approx(0.013 * times[weights == 1], abs=0.007)
     assert np.sum(weights == 1) == 6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_looking_only_near_jumps_finds_what_a_running_median_of_all_samples_does(seed):
+    rng = np.random.default_rng(seed)
+    pv = np.cumsum(rng.standard_t(2, 3_000)) / 5 + rng.standard_t(1.5, 3_000)
+    pv[[1, -2]] += 80
+    changes = np.abs(np.diff(pv))
+    nearby = median_filter(np.append(changes, changes[-1]), 19, mode="mirror")
+    least = 7 * np.maximum(np.median(changes), nearby)
+    far = np.abs(pv - median_filter(pv, 9, mode="mirror")) > least
+    assert far.sum() > 20
+    assert np.array_equal(_spikes(pv), far | _drop_outs(np.diff(pv), least[:-1]))
