@@ -33,6 +33,8 @@ _NEAR = 32
 """Blocks from a loop's own move, within which most of its response lies."""
 _BY_CHANCE = 5.0
 """The pairs of a whole site that chance may carry through each test in `is_genuine`."""
+_FEW_LOOPS = 25
+"""Among so few, false links cost a few refits, which is less than a weak link that is missed."""
 
 
 class _Traces(NamedTuple):
@@ -85,25 +87,41 @@ class Screen:
         squares = np.einsum("ijk,ijk->ik", scores, scores)
         return np.asarray(squares[:, ::2] + squares[:, 1::2])
 
-    def is_genuine(self, mover: int, victims: Indices) -> Bools:
+    def is_genuine(self, mover: int, victims: Indices, beside: Sequence[int] = ()) -> Bools:
         """Whether the evidence is more than each victim's response to its own moves.
 
         It is if enough remains once those are allowed for, or if the two loops were moved close
-        together more often than chance would have it on a site of this size.
+        together more often than chance would have it on a site of this size. The moves of the
+        loops in `beside` count as its own.
         """
-        chance = _BY_CHANCE / (len(self.moves) * (len(self.moves) - 1))
-        if chance >= 1:
+        if len(self.moves) <= _FEW_LOOPS:
             return np.ones(len(victims), bool)
+        chance = _BY_CHANCE / (len(self.moves) * (len(self.moves) - 1))
         large = np.abs(self.moves[mover]) > _LARGE
         starts = np.flatnonzero(large & np.diff(large, prepend=False))
-        near = self._near_a_move[victims]
+        near = self._near_a_move[victims] | self._near_a_move[list(beside)].any(axis=0)
         close = near[:, starts].sum(axis=1)
         genuine = bdtrc(close - 1, len(starts), near.mean(axis=1)) < chance
         if not genuine.all():
             errors = self._weighted[victims[~genuine]].astype(np.float32)
+            for other in beside:
+                errors /= np.sqrt(_inflation(errors.astype(float), self.moves[other].astype(float)))
             scores = errors @ _basis(self.moves[mover]).T.astype(np.float32)
             genuine[~genuine] = (scores**2).sum(axis=(1, 2)) > chdtri(2 * _LAGS, chance)
         return np.asarray(genuine)
+
+    def is_echo(self, mover: int, victim: int, clearer: Sequence[int]) -> bool:
+        """Whether it shows only close to the moves of clearer neighbours, which show without it.
+
+        Of two that were moved once, at about one time, either may be the cause.
+        """
+        if not clearer or self.is_genuine(mover, victims := np.array([victim]), clearer)[0]:
+            return False
+        return all(
+            (np.abs(self.moves[other][~self._near_a_move[mover]]) > _LARGE).any()
+            and self.is_genuine(other, victims, [mover])[0]
+            for other in clearer
+        )
 
 
 def _by_hand(result: Result) -> list[tuple[float, float]]:

@@ -119,6 +119,12 @@ def _disturbers(
                 row[victims] *= screen.is_genuine(mover, victims)
             row[suspects[mover]] = suspected
         clearest.add(evidence, rows, np.arange(len(group)))
+    for victim, ranked in clearest.scores.items():
+        kept: list[int] = []
+        for mover in ranked:
+            if victim in suspects[mover] or not screen.is_echo(mover, victim, kept):
+                kept.append(mover)
+        clearest.scores[victim] = {mover: ranked[mover] for mover in kept}
     return clearest.names()
 
 
@@ -131,7 +137,7 @@ class _Clearest:
 
     def __init__(self, group: list[Placed], least: float) -> None:
         self._group = group
-        self._scores: defaultdict[int, dict[int, float]] = defaultdict(dict)
+        self.scores: defaultdict[int, dict[int, float]] = defaultdict(dict)
         self._to_beat = np.full(len(group), least)
 
     def add(self, scores: Singles, others: Indices, loops: Indices) -> None:
@@ -140,18 +146,18 @@ class _Clearest:
         for column in np.flatnonzero(counted.any(axis=0)):
             loop, rows = int(loops[column]), np.flatnonzero(counted[:, column])
             rows = rows[np.argsort(-scores[rows, column], kind="stable")[:_MOST_NEIGHBOURS]]
-            known = self._scores[loop]
+            known = self.scores[loop]
             for other, score in zip(others[rows].tolist(), scores[rows, column], strict=True):
                 known[other] = max(float(score), known.get(other, 0))
             best = sorted(known.items(), key=lambda each: -each[1])[:_MOST_NEIGHBOURS]
-            self._scores[loop] = dict(best)
+            self.scores[loop] = dict(best)
             if len(best) == _MOST_NEIGHBOURS:
                 self._to_beat[loop] = best[-1][1]
 
     def names(self) -> dict[str, list[str]]:
         return {
-            self._group[loop].name: [self._group[other].name for other in self._scores[loop]]
-            for loop in sorted(self._scores)
+            self._group[loop].name: [self._group[other].name for other in self.scores[loop]]
+            for loop in sorted(self.scores)
         }
 
 

@@ -57,8 +57,14 @@ def found(crowd):
 def test_a_loops_response_to_its_own_move_is_no_link(crowd, found, monkeypatch):
     assert (found.disturbed_by["80"][0], found.disturbed_by["81"][0]) == ("3", "70")
     assert len(found.disturbed_by) < 8
-    monkeypatch.setattr(move_screen, "_BY_CHANCE", np.inf)
+    monkeypatch.setattr(move_screen, "_FEW_LOOPS", len(crowd))
     assert len(neighbours.find_neighbours(crowd).disturbed_by) > 20
+
+
+def test_a_response_to_one_neighbour_is_no_link_to_others_and_hides_no_weaker_one(crowd, found):
+    assert found.disturbed_by["80"] == ["3"]
+    victim = loop(92, stepped(60, 7700), effect(crowd[11]) + effect(crowd[52]) / 2)
+    assert set(neighbours.find_neighbours([*crowd, victim]).disturbed_by["92"]) == {"11", "52"}
 
 
 def test_a_neighbour_that_is_always_moved_just_after_a_loop_is_kept(crowd):
