@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from datetime import datetime
 from enum import StrEnum, auto
+from functools import cache
 from itertools import repeat
 from types import UnionType
 from typing import Any, Self, get_args, get_origin, get_type_hints
@@ -237,6 +238,9 @@ def _encoded(value: Any) -> Any:
     return str(value) if unbounded or isinstance(value, datetime | StrEnum) else value
 
 
+_hints = cache(get_type_hints)
+
+
 def _decoded(hint: Any, plain: Any) -> Any:
     origin, inner = get_origin(hint), get_args(hint)
     if origin is UnionType:
@@ -247,8 +251,10 @@ def _decoded(hint: Any, plain: Any) -> Any:
         return tuple(map(_decoded, repeat(inner[0]) if inner[-1] is ... else inner, plain))
     if not is_dataclass(hint):
         return datetime.fromisoformat(plain) if hint is datetime else hint(plain)
-    kind: Any = (_kinds(Model) | KINDS)[plain["kind"]] if hint is Model else hint
-    hints = get_type_hints(kind)
+    kind: Any = hint
+    if hint is Model:
+        kind = KINDS.get(plain["kind"]) or _kinds(Model)[plain["kind"]]
+    hints = _hints(kind)
     known = (f.name for f in fields(kind) if f.init and f.name in plain)
     return kind(**{name: _decoded(hints[name], plain[name]) for name in known})
 

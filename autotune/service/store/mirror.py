@@ -65,6 +65,7 @@ class Mirror:
                 run = replace(
                     from_json(Evaluation, detail), standing=self._standing(name, standing)
                 )
+                _share(run, self.runs.get(name))
                 self.runs[name], self._standing_hashes[name] = run, hash(standing)
                 self.changed.add(name)
         with self._store.reading():
@@ -95,3 +96,10 @@ class Mirror:
         self.groups = {name: ruling.group for name, ruling in self.rulings.items() if ruling.group}
         self._ruling_hashes = hashes
         self.changed |= changed
+
+
+def _share(run: Evaluation, before: Evaluation | None) -> None:
+    """Most of a record repeats the one before, or the one that gave the gains. It is held once."""
+    own = run.record
+    for known in (other.record for other in (before, run.standing) if other):
+        own.update({key: known[key] for key in own if key in known and own[key] == known[key]})
