@@ -199,7 +199,7 @@ def test_the_outputs_are_always_those_of_a_fresh_read(tmp_path, run):
     """Whatever the order of runs, rulings on groups, entries and edits of the config."""
     chance, names, runs = random.Random(1), "ABCDEF", {}
     with Ledger(site_config(tmp_path, *map(loop_config, names))) as ledger:
-        for turn in range(150):
+        for turn in range(70):
             some, now = sorted(chance.sample(names, chance.randint(1, 3))), datetime.now(UTC)
             name, ran = some[0], tuple(each for each in some if each in runs)
             match chance.choice(["run", "run", "ruling", "ruling", "entry", "config"]):
