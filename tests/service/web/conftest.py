@@ -20,7 +20,7 @@ SECRET = "hunter2-historian"
 LOOPBACK = Web(host="127.0.0.1", port=0)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def plant(tmp_path_factory):
     """A store after two passes over simulated loops, and one loop that has not run."""
     sticky = closed_loop(
