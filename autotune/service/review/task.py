@@ -24,7 +24,7 @@ from autotune.service.rulings import all_in_force
 from autotune.service.snapshots import Snapshot, Snapshots
 from autotune.service.spans import options_of
 from autotune.service.standing import stand
-from autotune.service.store import SiteBook, Store
+from autotune.service.store import Mirror, Store
 from autotune.workers import SiteRunner
 
 _PRELOAD = ("autotune.plantwide",)
@@ -54,8 +54,8 @@ def review_with(job: ReviewJob, runner: Runner) -> Review:
     config, masker = job.config, Masker(job.config.secrets)
     loops = {loop.name: loop for loop in config.loops}
     with Store(config.store, secrets=config.secrets) as store:
-        runs, earlier = runs_of(store.all_alone(), subjects_of(config)), SiteBook(store).links()
-        before = store.rulings()
+        (stored := Mirror(store)).refresh()
+    runs, before, earlier = runs_of(stored.runs, subjects_of(config)), stored.rulings, stored.links
     files = Snapshots(config.output)
     snapshots = files.load(name for name, run in runs.items() if run.snapshot)
     members = {n: _member(loop, runs.get(n), snapshots.get(n), loops) for n, loop in loops.items()}
