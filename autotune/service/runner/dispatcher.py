@@ -129,7 +129,7 @@ class Dispatcher:
 
     @property
     def _gathers(self) -> bool:
-        return self._recorder.is_gathering(busy=bool(self._in_flight and self._turns.waiting))
+        return self._recorder.is_gathering(busy=self._turns.waiting > 0)
 
     def _take_news(self, seconds: float) -> None:
         with suppress(Empty):

@@ -44,6 +44,8 @@ class Recorder:
         self.on_published: Callable[[Overview], None] = lambda _: None
         self._backlog: deque[Finished] = deque()
         self._problems: dict[str, str] = {}
+        self._one_by_one = False
+        """From a failure until nothing is held, since one result may be the cause."""
         self._unpublished = True  # After a kill, the outputs may be behind the store.
         self._published = self._recorded = self._next_record = self._next_prune = float("-inf")
 
@@ -87,7 +89,7 @@ class Recorder:
     def record(self, then: Callable[[Finished], None]) -> None:
         """Records what is held, and calls `then` with each that the store has taken."""
         while self._backlog and monotonic() >= self._next_record:
-            count = 1 if "record" in self._problems else _MOST_AT_ONCE
+            count = 1 if self._one_by_one else _MOST_AT_ONCE
             with self.trying("record"):
                 for outcome in self._outcomes(list(islice(self._backlog, count))):
                     finished, self._unpublished = self._backlog.popleft(), True
@@ -98,7 +100,8 @@ class Recorder:
             self._recorded = monotonic()
             if "record" in self._problems:
                 self._backlog.rotate(-1)  # One that the store never takes must not block the rest.
-                self._next_record = monotonic() + RETRY_SECONDS
+                self._next_record, self._one_by_one = monotonic() + RETRY_SECONDS, True
+        self._one_by_one &= bool(self._backlog)
         self._vitals.unrecorded = len(self._backlog)
 
     def keep_house(self, *, busy: bool) -> None:
@@ -113,7 +116,7 @@ class Recorder:
 
     def flush(self) -> None:
         """One last try at everything."""
-        self._next_record = float("-inf")
+        self._next_record, self._one_by_one = float("-inf"), True
         self.record(then=lambda _: None)
         self._publish()
         if self._backlog:

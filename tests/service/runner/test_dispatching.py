@@ -167,6 +167,25 @@ def test_results_in_quick_succession_share_a_transaction_and_an_odd_one_spoils_n
     assert reasons == ["no_data", "no_data", "internal_error", "no_data"]
 
 
+def test_a_result_that_the_store_keeps_refusing_holds_up_no_other(site, rig, clock, monkeypatch):
+    def add(run):
+        if run.loop == "b":
+            raise StorageError("It will not take this one.")
+        return take(run)
+
+    rig = rig(*"abcde")
+    take = rig.ledger.store.add
+    monkeypatch.setattr(rig.ledger.store, "add", add)
+    rig.main.step()
+    for _ in "abcde":
+        rig.executor.end()
+        rig.main.step()
+    assert rig.ledger.store.names() == ["a"]
+    clock.now += recorder.RETRY_SECONDS
+    rig.main.step()
+    assert (sorted(rig.ledger.store.names()), rig.vitals.unrecorded) == (list("acde"), 1)
+
+
 def test_loops_that_join_a_schedule_together_share_a_job_and_keep_its_times(site):
     def named(*loops):
         return configured(site, *loops, schedule="1h").loops
