@@ -1,6 +1,7 @@
 """What each set of gains does on the model, worked out for the report's charts."""
 
 from dataclasses import asdict, replace
+from functools import cached_property
 from typing import Any
 
 from autotune.core import (
@@ -37,7 +38,7 @@ class Curves:
 
     def duration(self, rival: Candidate | None) -> float:
         """Long enough for the recommendation to settle, and within reason for its rival."""
-        own = self._settling(self._chosen)
+        own = self._own_settling
         return min(max(own, self._settling(rival) if rival else 0), _LONGEST_CHART * own)
 
     def under_each_delay(self, gains: Candidate, duration: float) -> dict[str, Any]:
@@ -83,6 +84,10 @@ class Curves:
             return optimal_gains(self._plant, limits, self._result.controller)
         except NotApplicable:
             return None
+
+    @cached_property
+    def _own_settling(self) -> float:
+        return self._settling(self._chosen)
 
     def _settling(self, gains: Candidate) -> float:
         pid = gains.pid

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from autotune.core import Clock, Curve, Floats, Indices, Log, Result
+from autotune.core import Bools, Clock, Curve, Floats, Indices, Log, Result
 from autotune.present import evidence
 from autotune.present.report.packing import pack
 from autotune.segment import as_actuated
@@ -28,15 +28,18 @@ def log_chart(result: Result, log: Log, points: int) -> dict[str, Any]:
     spans = close_ups(result, log)
     detailed = [span for _, span in spans]
     curves = result.rejected_fit.curves if result.rejected_fit else result.fitted
+    outages = _gaps(log.time)
 
     def trace(values: Floats, *, held: bool) -> dict[str, Any]:
-        rows = _changes(values) if held else np.flatnonzero(np.isfinite(values))
+        rows = np.isfinite(values)
         if held:  # A value is held up to each edge of an outage.
-            after = np.searchsorted(log.time, _gaps(log.time))
-            rows = np.union1d(rows, np.append(after - 1, after))
-        time, values = log.time[rows], values[rows]
-        gaps = np.union1d(time[~np.isfinite(values)], _gaps(log.time)) if held else _gaps(time)
-        time, values = time[np.isfinite(values)], values[np.isfinite(values)]
+            edges, after = _changes(values), np.searchsorted(log.time, outages)
+            edges[after - 1] = edges[after] = True
+            gaps = np.union1d(log.time[edges & ~rows], outages)
+            rows &= edges
+        else:
+            gaps = outages if rows.all() else _gaps(log.time[rows])
+        time, values = (log.time, values) if rows.all() else (log.time[rows], values[rows])
         kept = peaks(time, values, points, detailed)
         time, values, gaps = time[kept], values[kept], gaps[-_MOST_GAPS:]
         at = np.searchsorted(time, gaps)
@@ -104,10 +107,10 @@ def peaks(time: Floats, values: Floats, points: int, detailed: Sequence[Span] = 
     return np.unique(np.concatenate(kept))
 
 
-def _changes(held: Floats) -> Indices:
+def _changes(held: Floats) -> Bools:
     """The first and last row of each value."""
     same = (held[1:] == held[:-1]) | (np.isnan(held[1:]) & np.isnan(held[:-1]))
-    return np.flatnonzero(~(np.append(False, same) & np.append(same, False)))
+    return np.asarray(~(np.append(False, same) & np.append(same, False)))
 
 
 def _gaps(time: Floats) -> Floats:
@@ -115,4 +118,6 @@ def _gaps(time: Floats) -> Floats:
     if len(time) < 3:
         return time[:0]
     spacing = np.diff(time)
+    if spacing.max() <= _GAP_IN_SAMPLES * spacing.min():
+        return time[:0]
     return np.asarray((time[:-1] + spacing / 2)[spacing > _GAP_IN_SAMPLES * np.median(spacing)])
