@@ -1,12 +1,16 @@
 """A site of one simulated loop, run in this process with a clock that the test sets."""
 
+import hashlib
 import json
+import pickle
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from unittest.mock import patch
 
 import pandas as pd
 
 from autotune import FOPDT, PID
+from autotune.analysis import analyze_log
 from autotune.plantwide import in_turn
 from autotune.service.config import Config, LoopConfig
 from autotune.service.config.options import READING
@@ -90,6 +94,19 @@ def review(ledger, now):
     ledger.record_review(review_with(ReviewJob(config=ledger.config, now=now), in_turn))
 
 
+_results = {}
+
+
+def _analyzed_once(log, fit, tune, segmentation):
+    """Most tests begin with the same log. A plugin's rule may change under the same options."""
+    if tune.plugins:
+        return analyze_log(log, fit, tune, segmentation=segmentation)
+    key = hashlib.sha256(pickle.dumps((log, repr(fit), repr(tune)))).digest()
+    if key not in _results:
+        _results[key] = analyze_log(log, fit, tune, segmentation=segmentation)
+    return _results[key]
+
+
 class Bench:
     def __init__(self, folder):
         self.folder, self.now = folder, START
@@ -108,7 +125,8 @@ class Bench:
         loop = loop_config(source=historian, **settings)
         config = site_config(self.folder, loop)
         with Ledger(replace(config, secrets=(historian.password,))) as ledger:
-            self.evaluation = evaluate_loop(ledger.job(loop, self.now))
+            with patch("autotune.service.evaluation.analyze_log", _analyzed_once):
+                self.evaluation = evaluate_loop(ledger.job(loop, self.now))
             self.outcomes.append(ledger.record(self.evaluation))
             ledger.publish()
         return published(self.folder)["loops"][loop.name]

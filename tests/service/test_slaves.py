@@ -3,11 +3,13 @@
 from dataclasses import replace
 from datetime import timedelta
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from autotune.service import evaluation
 from autotune.service.evaluation import Job, evaluate_loop
 from autotune.service.records import Change, Progress
 from autotune.service.store.codec import from_json, to_json
@@ -18,7 +20,7 @@ pytestmark = pytest.mark.usefixtures("undrawn")
 
 HOUR, DT = 1800, 2
 """In rows, and the seconds between them."""
-FIRST = 4
+FIRST = 2
 """The hours of history that the first run sees."""
 EVENT = (FIRST + 1) * HOUR + 700
 
@@ -74,6 +76,13 @@ def hourly(table, first=None, **settings):
         yield (run := run_at(hour, table, run, **settings))
 
 
+def quiet_hours(table, first=None):
+    """Before the first that calls for a whole run, which is not made."""
+    runs = hourly(table, first or first_run())
+    with patch.object(evaluation, "read_history", side_effect=ConnectionError):
+        return next(hours for hours, run in enumerate(runs) if not is_quiet(run))
+
+
 def is_quiet(run):
     return run.analysed < run.evaluated
 
@@ -82,7 +91,7 @@ def is_quiet(run):
 def test_routine_movement_is_quiet_hour_after_hour(master):
     runs = list(hourly(cascade(20), master=master))
     assert first_run().status == "ok"
-    assert [is_quiet(run) for run in runs] == [True] * 16
+    assert [is_quiet(run) for run in runs] == [True] * 18
     assert runs[-1].gains == first_run().gains
 
 
@@ -93,29 +102,29 @@ def test_so_it_is_in_other_cascades(kind):
 
 
 def frozen():
-    table = cascade(6)
+    table = cascade(4)
     return table.assign(pv=table.pv.where(table.index < EVENT).ffill())
 
 
 @pytest.mark.parametrize(
     "table",
     [
-        lambda: cascade(6, master_sp=after(6, 0, 3)),
-        lambda: cascade(6, master_sp=after(6, 0, 3), kick=0),
-        lambda: cascade(6, own_sp=after(6, np.nan, steps(6 * HOUR, (EVENT + 400, 0.8)))),
-        lambda: cascade(6, kp=after(6, 0.3, 0.45)),
-        lambda: cascade(6, band=after(6, 0, 1.0)),
+        lambda: cascade(4, master_sp=after(4, 0, 3)),
+        lambda: cascade(4, master_sp=after(4, 0, 3), kick=0),
+        lambda: cascade(4, own_sp=after(4, np.nan, steps(4 * HOUR, (EVENT + 400, 0.8)))),
+        lambda: cascade(4, kp=after(4, 0.3, 0.45)),
+        lambda: cascade(4, band=after(4, 0, 1.0)),
         frozen,
     ],
     ids=["master's step", "with no kick", "out of cascade", "retune", "stiction", "frozen PV"],
 )
 def test_a_test_or_a_fault_is_evaluated_in_its_hour(table):
-    assert list(map(is_quiet, hourly(table()))) == [True, False]
+    assert quiet_hours(table()) == 1
 
 
 def test_a_masters_step_in_the_last_minutes_is_evaluated_again():
-    table = cascade(7, master_sp=steps(7 * HOUR, (5 * HOUR - 30, 3)))
-    assert list(map(is_quiet, hourly(table)))[:2] == [False, False]
+    table = cascade(3, master_sp=steps(3 * HOUR, (FIRST * HOUR - 30, 3)))
+    assert quiet_hours(table, run_at(FIRST, table)) == 0
 
 
 def test_a_changed_plant_is_evaluated_until_the_gains_follow_it():
@@ -131,5 +140,5 @@ def test_a_changed_plant_is_evaluated_until_the_gains_follow_it():
 
 def test_a_slow_drift_is_evaluated_once_it_adds_up():
     gain = np.interp(np.arange(20 * HOUR), [EVENT, 20 * HOUR], [1, 0.65])
-    hours = next(n for n, run in enumerate(hourly(cascade(20, gain=gain))) if not is_quiet(run))
-    assert 0.78 < gain[(FIRST + 1 + hours) * HOUR] < 0.92
+    hours = quiet_hours(cascade(20, gain=gain))
+    assert 0.8 < gain[(FIRST + 1 + hours) * HOUR] < 0.95
