@@ -50,6 +50,9 @@ class _Cover:
         self._starts = self._ends = np.empty(0, dtype=np.int64)
 
     def holds(self, ticks: Ticks) -> Bools:
+        """The ticks rise."""
+        if not len(ticks) or not len(self._starts) or ticks[-1] < self._starts[0]:
+            return np.zeros(len(ticks), dtype=bool)
         ends = np.append(self._ends, np.iinfo(np.int64).min)
         return np.asarray(ticks <= ends[np.searchsorted(self._starts, ticks, side="right") - 1])
 

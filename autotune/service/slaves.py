@@ -68,10 +68,11 @@ def still_following(slave: Slave, news: Segmentation, standing: Standing | None)
         return None
     spell = spell_samples(data)
     moves = [own.max() for own in _moves(data.sp, spell)]
-    if len(moves) != len(slave.largest_moves) or np.greater(moves, slave.largest_moves).any():
+    if any(size > most for size, most in zip(moves, slave.largest_moves, strict=False)):
         return None
     # Out of cascade the SP rests, and then even a small step is a test.
-    if not _is_busy(data.sp, spell).all() or (_is_informative(news) and not slave.informative):
+    has_rested = not _is_busy(data.sp, min(spell, len(data))).all()
+    if has_rested or (_is_informative(news) and not slave.informative):
         return None
     if not standing or not slave.response:
         return slave

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
@@ -16,9 +17,10 @@ from autotune.reading.size_limits import MOST_CELLS, MOST_ROWS
 from autotune.reading.table import EMPTY_WORDS, Column, Table
 from autotune.reading.tables.cells import read_cells
 from autotune.reading.tables.ending import find_end
-from autotune.reading.tables.number_spellings import POINT
+from autotune.reading.tables.number_spellings import COMMA, POINT, parse_number
 from autotune.reading.tables.plain_numbers import Marks, with_plain_numbers
-from autotune.reading.tables.row_pattern import RowPattern
+from autotune.reading.tables.row_pattern import RowPattern, split
+from autotune.reading.tables.text_lines import lines_down
 
 Block: TypeAlias = list[np.ndarray]
 """The cells of each column, for some rows. Text is in arrays of objects."""
@@ -26,6 +28,7 @@ Block: TypeAlias = list[np.ndarray]
 _BLOCK_BYTES, _FEWEST_BLOCK_ROWS = 1 << 20, 1024
 _EXACT_DIGITS = 15
 """Beyond so many, NumPy and pandas may round a number differently, which would look like a move."""
+_SHOWING_ROWS = 200
 _NO_WORD = re.compile(r"\d|^\s|\s$")
 _ZERO = ord("0")
 
@@ -39,6 +42,8 @@ class Grid:
     """With any empty cells at the end of each row."""
     delimiter: str
     decimal: str
+    is_told: bool
+    """The user gave that mark."""
     pattern: RowPattern
     types: str
     """The NumPy kind that each column had in the first rows."""
@@ -76,7 +81,9 @@ def blocks_in(grid: Grid, content: bytes, start: int, end: int) -> Iterator[Bloc
     rows = 0
     while start < end:
         stop = content.find(b"\n", start + size, end) + 1 or end
-        block = _block(grid, content[start:stop])
+        block = None
+        with suppress(MemoryError):  # The general reader reports it.
+            block = _block(grid, content[start:stop])
         rows += len(block[0]) if block else 0
         if block is None or rows > min(MOST_ROWS, MOST_CELLS / grid.width):
             yield None
@@ -86,7 +93,10 @@ def blocks_in(grid: Grid, content: bytes, start: int, end: int) -> Iterator[Bloc
 
 
 def joined_cells(parts: Sequence[np.ndarray]) -> pd.Series:
-    return pd.Series(np.concatenate(parts), copy=False)
+    cells = np.concatenate(parts)
+    # pandas' own kind of text pays for itself only where it is parsed, as stamps are.
+    are_words = cells.dtype.kind == "O" and not str(cells[0])[:1].isdigit()
+    return pd.Series(cells, dtype=object if are_words else None, copy=False)
 
 
 def table_of(grid: Grid, source: str, cells: Mapping[int, pd.Series]) -> Table:
@@ -100,6 +110,8 @@ def _block(grid: Grid, text: bytes) -> Block | None:
     if not text.isascii() or any(mark in text for mark in (b"\r", b"\0", b"=")):
         return None
     if (lengths := _cell_lengths(grid, text)) is None or lengths[:, len(grid.names) :].any():
+        return None
+    if grid.delimiter != COMMA and not grid.is_told and not _shows_its_mark(grid, text):
         return None
     longest = lengths.max(axis=0)[: len(grid.names)]
     longest[[*grid.stamps, *grid.words]] = 0
@@ -115,6 +127,14 @@ def _block(grid: Grid, text: bytes) -> Block | None:
             return None
         block[at] = times
     return block
+
+
+def _shows_its_mark(grid: Grid, text: bytes) -> bool:
+    """Under the same heading, another program may mean a thousand by 1,000."""
+    lines = (split(line.text, grid.delimiter) for line in islice(lines_down(text), _SHOWING_ROWS))
+    cells = (cell for row in lines for at, cell in enumerate(row) if at not in grid.stamps)
+    marks = (number.shows for number in map(parse_number, cells) if number)
+    return next(filter(None, marks), None) == grid.decimal
 
 
 def _cell_lengths(grid: Grid, text: bytes) -> Indices | None:
@@ -162,7 +182,8 @@ def _by_pandas(grid: Grid, text: bytes) -> Block | None:
         worded = [at for at, own in enumerate(cells) if own.dtype.kind == "O"]
         worded = [at for at in worded if at not in grid.stamps]
         columns = (Column(name="", number=n, cells=cells[at]) for n, at in enumerate(worded, 1))
-        marks = Marks(shown=frozenset(grid.decimal), delimiter=grid.delimiter)
+        told = grid.decimal if grid.is_told else None
+        marks = Marks(told=told, shown=frozenset(grid.decimal), delimiter=grid.delimiter)
         plain = with_plain_numbers(Table(source="", columns=tuple(columns)), marks)
         if plain.warnings or any(column.name for column in plain.columns):  # A unit has come.
             return None

@@ -12,6 +12,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from autotune.core import Code, Finding, ReadError, ReadOptions
 from autotune.reading.index.outline import SITE, Outline, outline_of
@@ -23,7 +24,7 @@ from autotune.reading.roles.vocabulary import MILLISECOND_COLUMNS, Meaning
 from autotune.reading.shapes.long_table import may_be_key
 from autotune.reading.site.sheets import Sheet, sheets_of
 from autotune.reading.steps import table_in
-from autotune.reading.table import Table
+from autotune.reading.table import Column, Table
 from autotune.reading.tables.number_spellings import COMMA, MARKS, POINT
 from autotune.reading.tables.row_pattern import (
     SPACES,
@@ -65,6 +66,11 @@ class Template:
     @property
     def is_site(self) -> bool:
         return self.outline.scope == SITE
+
+    @property
+    def signature(self) -> str:
+        """The same for templates whose cells can be joined. Each process learns its own."""
+        return f"{self.key} {self.grid.times} {self.grid.stamps} {self.grid.iso}"
 
     def outline_for(self, label: str) -> Outline:
         return self.outline if self.is_site else replace(self.outline, scope=label or " ")
@@ -112,7 +118,7 @@ def data_start(content: bytes) -> int | None:
     start = 0
     for _ in range(_MOST_HEADING_LINES):
         if _ROW.match(content, start):
-            return start or None
+            return None if b"\0" in content[:start] else start or None
         if not (start := content.find(b"\n", start, _MOST_HEADING_BYTES) + 1):
             break
     return None
@@ -173,11 +179,8 @@ def _learnt(
     blocks = list(islice(blocks_in(grid, body, 0, len(body)), 2))
     if len(blocks) != 1 or blocks[0] is None or len(blocks[0][0]) != table.length:
         return None
-    for column, cells in zip(table.columns, blocks[0], strict=True):
-        if column.cells.dtype.kind in "fiu" and not (
-            cells.dtype.kind in "fiu" and np.array_equal(column.cells, cells, equal_nan=True)
-        ):
-            return None
+    if not all(map(_are_same, table.columns, blocks[0])):
+        return None
     return Template(
         key=key,
         grid=grid,
@@ -186,6 +189,16 @@ def _learnt(
         outline=outline,
         records=records_of(replace(sheet, table=replace(table, warnings=())), outline),
     )
+
+
+def _are_same(column: Column, cells: np.ndarray) -> bool:
+    if column.cells.dtype.kind in "fi" and cells.dtype.kind in "fi":
+        return np.array_equal(column.cells.to_numpy(), cells, equal_nan=True)
+    own = pd.Series(cells)
+    if own.dtype.kind == "M":
+        return bool((pd.to_datetime(column.cells, format="ISO8601", errors="coerce") == own).all())
+    is_empty = own.isna() & column.cells.isna()
+    return bool((is_empty | (own.astype(object) == column.cells.astype(object))).all())
 
 
 def _is_settled_by_names(sheet: Sheet, outline: Outline) -> bool:
@@ -212,7 +225,7 @@ def _grid(sheet: Sheet, body: bytes, options: ReadOptions) -> Grid | None:
     if delimiter is None or delimiter == SPACES:
         return None
     rows = [split(line, delimiter) for line in lines]
-    if not (pattern := find_pattern(rows)) or len(set(map(len, rows))) > 1:
+    if not (pattern := find_pattern(rows)) or min(map(len, rows)) < len(columns):
         return None
     times = tuple(sorted(column.number - 1 for column in vars(sheet.when).values() if column))
     stamps = tuple(pattern.columns(Kind.STAMP))
@@ -229,6 +242,7 @@ def _grid(sheet: Sheet, body: bytes, options: ReadOptions) -> Grid | None:
         width=len(rows[0]),
         delimiter=delimiter,
         decimal=decimal,
+        is_told=MARKS[options.decimal] is not None,
         pattern=pattern,
         types="".join(column.cells.dtype.kind for column in columns),
         times=times,

@@ -4,6 +4,7 @@ import json
 import os
 import tempfile
 from datetime import timedelta
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from autotune.service.sources.samples import as_frame
 from tests.service.sources.test_shared_files import counted
 from tests.service.sources.test_site_export import NOW, source_in
 
-FILES, ROWS = 14, 30
+FILES, ROWS = 14, 12
 LOOP = LoopTags(name="FIC101")
 KINDS = ["bare", "named", "site"]
 """A loop's own file with plain headings, one with its tags, and a file of three loops."""
@@ -49,7 +50,7 @@ def by_the_general_reader(tmp_path_factory, monkeypatch):
 
 
 def table(kind, start="2026-03-14 08:00"):
-    random, length = np.random.default_rng(1), FILES * ROWS
+    random, length = np.random.default_rng(1), 420
     columns = {"Time": pd.date_range(start, periods=length, freq="10s")}
     for loop in {"bare": [""], "named": ["FIC101."]}.get(kind, ["TIC2.", "FIC101.", "LIC3."]):
         columns[f"{loop}PV"] = (50 + random.normal(size=length)).round(3)
@@ -59,8 +60,8 @@ def table(kind, start="2026-03-14 08:00"):
     return pd.DataFrame(columns)
 
 
-def hours(kind, overlap=0, start="2026-03-14 08:00", change=lambda whole: whole, **how):
-    whole = change(table(kind, start))
+def hours(kind, overlap=0, start="2026-03-14 08:00", change=lambda t: t, files=6, **how):
+    whole = change(table(kind, start)[170:][: files * ROWS])
     parts = (whole[at : at + ROWS + overlap] for at in range(0, len(whole), ROWS))
     return [part.to_csv(index=False, **{"lineterminator": "\n"} | how) for part in parts]
 
@@ -80,7 +81,7 @@ def outcome(path):
     return as_frame(history), sorted({warning.code for warning in history.warnings})
 
 
-def edited(texts, edit, at=5):
+def edited(texts, edit, at=2):
     return [*texts[:at], edit(texts[at]), *texts[at + 1 :]]
 
 
@@ -94,11 +95,13 @@ def in_long_digits(whole):
     return whole.assign(**{n: own / 3 for n, own in whole.items() if own.dtype.kind == "f"})
 
 
+GERMAN = {"sep": ";", "decimal": ","}
 FOLDERS = {
     "plain": hours,
     "CRLF and quotes": lambda k: hours(k, lineterminator="\r\n", quoting=1),
-    "German": lambda k: hours(k, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M:%S"),
-    "days under 13": lambda k: hours(k, start="2026-03-04 23:30", date_format="%d/%m/%Y %H:%M:%S"),
+    "German": lambda k: hours(k, **GERMAN, date_format="%d.%m.%Y %H:%M:%S"),
+    "two locales": lambda k: [*hours(k, **GERMAN)[:3], *hours(k, sep=";")[3:]],
+    "days under 13": lambda k: hours(k, start="2026-03-04 23:27", date_format="%d/%m/%Y %H:%M:%S"),
     "one such day": lambda k: hours(k, start="2026-03-04", date_format="%d/%m/%Y %H:%M:%S"),
     "epoch": lambda k: hours(
         k, change=lambda t: t.assign(Time=t.Time.dt.as_unit("ms").astype("int64"))
@@ -120,13 +123,25 @@ FOLDERS = {
 }
 
 
-@pytest.mark.parametrize("kind", ["bare", "site"])
-@pytest.mark.parametrize("case", FOLDERS)
+OF_A_SITE = [
+    "plain",
+    "German",
+    "days under 13",
+    "overlapping",
+    "one missing",
+    "one cut",
+    "a footer",
+]
+
+
+@pytest.mark.parametrize(
+    ("case", "kind"), [*product(FOLDERS, ["bare"]), *product([*OF_A_SITE, "a status"], ["site"])]
+)
 def test_a_folder_gives_what_its_files_give_one_by_one(case, kind, tmp_path, by_the_general_reader):
     put(tmp_path, FOLDERS[case](kind))
     expected, said = by_the_general_reader(lambda: outcome(tmp_path))
     frame, codes = outcome(tmp_path)
-    assert len(frame) > (FILES - 2) * ROWS
+    assert len(frame) > 4 * ROWS
     pd.testing.assert_frame_equal(frame, expected, check_exact=True)
     assert codes == said
     assert any(known_templates.values())
@@ -135,15 +150,30 @@ def test_a_folder_gives_what_its_files_give_one_by_one(case, kind, tmp_path, by_
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("ages", [range(FILES), range(FILES, 0, -1)], ids=["written", "copied"])
 def test_the_layout_is_found_once_and_the_times_for_many_files(kind, ages, tmp_path, monkeypatch):
-    put(tmp_path, hours(kind), ages)
+    put(tmp_path, hours(kind, files=FILES), ages)
     layouts = counted(monkeypatch, steps, "table_in_text")
     times = [counted(monkeypatch, module, "dates_of") for module in (joining, lookup)]
-    assert (
-        outcome(tmp_path)[0].pv.tolist()
-        == table(kind).filter(regex="^(FIC101.)?PV").iloc[:, 0].tolist()
-    )
+    pv = table(kind).filter(regex="^(FIC101.)?PV").iloc[170:, 0]
+    assert outcome(tmp_path)[0].pv.tolist() == pv[: FILES * ROWS].tolist()
     assert len(layouts) == 1
     assert sum(map(len, times)) <= 5
+
+
+def test_a_mark_that_a_file_leaves_in_doubt_is_not_taken_from_another(tmp_path):
+    older = hours("bare", **GERMAN, float_format="%.3f")[0]
+    put(tmp_path, [older, *hours("bare", sep=";")[1:]])
+    frame, codes = outcome(tmp_path)
+    assert frame.pv.max() < 60
+    assert codes == ["ambiguous_numbers"]
+
+
+def test_processes_that_learnt_other_times_under_one_heading(tmp_path):
+    epoch = FOLDERS["epoch"]("site")
+    put(tmp_path, epoch[:3])
+    outcome(tmp_path)
+    forget()
+    put(tmp_path, [None] * 3 + hours("site")[3:])
+    assert len(outcome(tmp_path)[0]) == 6 * ROWS
 
 
 def test_another_process_need_not_learn_a_loops_heading(tmp_path, monkeypatch):

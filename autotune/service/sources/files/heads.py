@@ -30,7 +30,7 @@ class Head:
     """The same for files whose sheets have the same tags."""
     failure: Finding | None = None
     template: str | None = None
-    """The key of the one that read it. Only then are the other fields known."""
+    """The signature of the one that read it. Only then are the other fields known."""
     rows: int = 0
     end: int = 0
     """Of its whole lines, in bytes."""
@@ -79,7 +79,7 @@ def write_grown(
     """Only the new rows are parsed. None unless the file is the old one with sound rows added."""
     if not head.template or len(head.earlier) >= _MOST_EXTENSIONS or not head.state.starts(content):
         return None
-    if not (template := template_of(content, options)):
+    if not (template := template_of(content, options)) or template.signature != head.template:
         return None
     old.backup(database)
     earlier = (*head.earlier, (head.state, head.rows))
@@ -101,4 +101,4 @@ def _with_rows(
     if (rows := write_rows(database, template, content, (head.end, end), head.rows)) is None:
         return None
     warnings = (*template.warnings_for(path), *unfinished)
-    return replace(head, template=template.key, rows=rows, end=end, warnings=warnings)
+    return replace(head, template=template.signature, rows=rows, end=end, warnings=warnings)

@@ -110,7 +110,7 @@ class Opener:
             return None
         return Part(
             file=file,
-            kind=(template.key, self._tags_in(file), is_tail and file),
+            kind=(template.signature, self._tags_in(file), is_tail and file),
             state=since.grown_to(content) if since and is_tail else State.of(content),
             rows=sum(len(block[0]) for block in sound),
             warnings=(*template.warnings_for(file.path), *unfinished),
