@@ -48,33 +48,57 @@ def browser():
         chromium.close()
 
 
+class Tab:
+    """It notes each console error, dialog, and request outside the address that it was sent to."""
+
+    def __init__(self, browser, **settings):
+        # A zone far from UTC shows up any chart that shifts its times.
+        self.context = browser.new_context(timezone_id="Pacific/Chatham", **settings)
+        self.context.set_default_timeout(60_000)
+        self.context.route("**/*", self._guard)
+        self.page, self.home, self.faults = self.context.new_page(), "", []
+        self._size, fault = self.page.viewport_size, self.faults.append
+        self.page.on("console", lambda line: line.type == "error" and fault(line.text))
+        self.page.on("pageerror", lambda error: fault(str(error)))
+        self.page.on("dialog", lambda dialog: (fault(dialog.message), dialog.dismiss()))
+
+    def open(self, url):
+        self.home = url
+        self.page.set_viewport_size(self._size)
+        self.page.goto(url)
+        return self.page
+
+    def _guard(self, route):
+        if route.request.url.startswith(self.home):
+            route.continue_()
+        else:
+            self.faults.append(f"request to {route.request.url}")
+            route.abort()
+
+
 @pytest.fixture
 def visit(browser):
-    """Opens a page. The test fails on any console error, dialog, or request outside `home`."""
-    faults, contexts = [], []
+    """Opens a page in a new tab. The test fails on any of the tab's faults."""
+    tabs = []
 
-    def open_page(url, *, home=None, **settings):
-        # A zone far from UTC shows up any chart that shifts its times.
-        context = browser.new_context(timezone_id="Pacific/Chatham", **settings)
-        context.set_default_timeout(60_000)
-        contexts.append(context)
-
-        def guard(route):
-            if route.request.url.startswith(home or url):
-                route.continue_()
-            else:
-                faults.append(f"request to {route.request.url}")
-                route.abort()
-
-        context.route("**/*", guard)
-        page = context.new_page()
-        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.goto(url)
-        return page
+    def open_page(url, **settings):
+        tabs.append(Tab(browser, **settings))
+        return tabs[-1].open(url)
 
     yield open_page
-    for context in contexts:
-        context.close()
-    assert faults == []
+    for tab in tabs:
+        tab.context.close()
+    assert [fault for tab in tabs for fault in tab.faults] == []
+
+
+@pytest.fixture(scope="module")
+def offline_tab(browser):
+    return Tab(browser, offline=True)
+
+
+@pytest.fixture
+def open_offline(offline_tab):
+    """As `visit`, in a tab that has compiled the charts' library before: that halves the time."""
+    offline_tab.faults.clear()
+    yield offline_tab.open
+    assert offline_tab.faults == []

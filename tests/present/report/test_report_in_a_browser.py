@@ -1,4 +1,4 @@
-"""The report as a reader meets it. `visit` fails on a console error or an outside request."""
+"""The report as a reader meets it. A test fails on a console error or an outside request."""
 
 from dataclasses import replace
 
@@ -33,10 +33,10 @@ def good(history):
 
 
 @pytest.fixture
-def show(visit, tmp_path):
+def show(open_offline, tmp_path):
     def open_report(result):
         result.write_report(tmp_path / "report.html")
-        page = visit((tmp_path / "report.html").as_uri(), offline=True)
+        page = open_offline((tmp_path / "report.html").as_uri())
         page.wait_for_selector("body[data-drawn]")
         return page
 
