@@ -47,9 +47,8 @@ class PID(InController):
         return self._path(s, terms.sp_p if weight is None else weight, terms.sp_d, terms.lag)
 
     def _path(self, s: Complexes, p: float, d: float, lag: float) -> Complexes:
-        integral = 0 * s if self.ti is None else 1 / (self.ti * s)
-        derivative = d * s / (lag * s + 1) if d else 0
-        return np.asarray(self.kp * (p + integral + derivative))
+        path = (0 * s if self.ti is None else self.kp / self.ti / s) + self.kp * p
+        return np.asarray(path + self.kp * d * s / (lag * s + 1) if d else path)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,6 +16,8 @@ _BEYOND_CORNERS = 30.0
 _ROOT_STEPS = 6
 # The secant method squares its error at each step, more or less.
 _LAST_STEP = 1e-8
+# Radians. The grid resolves each peak, so the phase strays far less than this within a cell.
+_CLEAR_OF_AXIS = 0.25
 # The relative width that is resolved beside a slave's crossovers, where its closed loop may peak.
 _SLAVE_PEAK = 0.003
 # The share of the delay from which a scan changes the loop by more than 0.1 %.
@@ -27,8 +29,13 @@ _ALL = slice(None)
 
 def around(frequency: float, width: float, count: int) -> Floats:
     """Frequencies within a factor of 2, closest together over a peak of this relative width."""
+    return frequency * _around_one(width, count)
+
+
+@lru_cache(maxsize=8)
+def _around_one(width: float, count: int) -> Floats:
     reach = math.asinh(math.log(2) / width)
-    return np.asarray(frequency * np.exp(width * np.sinh(np.linspace(-reach, reach, count))))
+    return np.asarray(np.exp(width * np.sinh(np.linspace(-reach, reach, count))))
 
 
 def turns(phase: Floats) -> Floats:
@@ -119,7 +126,11 @@ class Loops:
         L can only pass behind −1 while |L| > 1, so the phases at the two ends of each such
         stretch give the count, however fast the delay spins between.
         """
-        rows, _, phase, falling = self.gain_crossovers
+        rows, cells, falling = self._crossover_cells
+        phase, later = self.phase[rows, cells], self.phase[rows, cells + 1]
+        ends = np.minimum(phase, later) - _CLEAR_OF_AXIS, np.maximum(phase, later) + _CLEAR_OF_AXIS
+        if (turns(ends[0]) != turns(ends[1])).any():
+            phase = self.gain_crossovers[2]
         count = 2.0 * np.bincount(rows, falling * turns(phase), minlength=len(self.w))
         count += self.plants.half_turns * (self.magnitude[:, 0] >= 1)
         if (unending := self.magnitude[:, -1] >= 1).any():
@@ -150,11 +161,15 @@ class Loops:
     @cached_property
     def gain_crossovers(self) -> tuple[Indices, Floats, Floats, Floats]:
         """Wherever |L| = 1: the row, the frequency, the phase, and +1 if |L| falls or else −1."""
+        rows, cells, falling = self._crossover_cells
+        w = self._roots(lambda magnitude, _: np.log(magnitude), rows, cells)
+        return rows, w[:, 0], self.polar(w, rows)[1][:, 0], falling
+
+    @cached_property
+    def _crossover_cells(self) -> tuple[Indices, Indices, Floats]:
         above = self.magnitude > 1
         rows, cells = np.nonzero(above[:, :-1] != above[:, 1:])
-        w = self._roots(lambda magnitude, _: np.log(magnitude), rows, cells)
-        falling = np.where(above[rows, cells], 1.0, -1.0)
-        return rows, w[:, 0], self.polar(w, rows)[1][:, 0], falling
+        return rows, cells, np.where(above[rows, cells], 1.0, -1.0)
 
     def phase_crossovers(self) -> Floats:
         """Where L crosses the negative real axis, at most once in each cell of the grid."""

@@ -97,7 +97,7 @@ class Dynamics(NamedTuple):
     def log_response(self, frequencies: Floats) -> Complexes:
         """ln G(jω), with a phase that never wraps. Frequencies are in radians a step."""
         s = 1j * frequencies
-        total = np.log((self.zero or 0.0) * s + 1) - self.delay * s
+        total = np.log(self.zero * s + 1) - self.delay * s if self.zero else -self.delay * s
         if self.kind != "iptd":
             lag = self.tau * s
             total -= np.log(lag * (lag + 2 * self.zeta) + 1 if self.kind == "sopdt" else lag + 1)

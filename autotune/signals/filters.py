@@ -19,6 +19,8 @@ def filtered(num: Sequence[float] | Floats, den: Sequence[float], values: Floats
     size = values.shape[-1]
     if not values.size:
         return np.zeros(values.shape)
+    if values.size == size < _WORTH_BLOCKS:
+        return _recursion(den, np.convolve(values.ravel(), num)[None, :size]).reshape(values.shape)
     # The zeros after each row keep it out of the next.
     rows = np.zeros((values.size // size, -(-(size + len(num)) // _BLOCK) * _BLOCK))
     rows[:, :size] = values.reshape(-1, size)
