@@ -1,5 +1,6 @@
 """Resampling, filters, robust statistics, autocorrelation and outliers."""
 
+from autotune.signals.bases import orthonormal
 from autotune.signals.filters import convolved, filtered, solve_recurrence
 from autotune.signals.outliers import without_spikes
 from autotune.signals.quantisation import coarse_step, level_crossings
