@@ -10,11 +10,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import orth
 
 from autotune.core import Floats
 from autotune.diagnose.stick_slip import Valves
-from autotune.signals import Resampled
+from autotune.signals import Resampled, orthonormal
 
 _LAG_EDGES = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40)
 _STEM_SPANS = 7
@@ -23,6 +22,8 @@ _POINTS_IN_AN_ERA = 150
 _BANDS = np.geomspace(0.03, 0.9, 24)
 """As shares of the OP's whole travel."""
 _NEARBY = np.geomspace(0.88, 1.14, 13)
+_MOST_GAINED = 1.7
+"""By the search nearby. In 88 logs that it took past `thresholds.SLIPS`, 1.55 was enough."""
 _SHARES_OF_A_BAND = np.geomspace(0.55, 1.15, 7)
 """A stall or a cycle overstates the band by the OP's travel in the plant's lags."""
 
@@ -38,15 +39,21 @@ class Slips(NamedTuple):
     """That valve alone."""
 
 
-def score_slips(data: Resampled) -> Slips:
-    """For the newest part of the data, at the time scale that shows the most."""
+def score_slips(data: Resampled, needed: float = 0.0) -> Slips:
+    """For the newest part of the data, at the time scale that shows the most.
+
+    Nothing is found where a rough search leaves no hope of a sticky valve with the score `needed`.
+    """
     data = data[-_MOST_SAMPLES:]
     if len(data) < _FEWEST_POINTS or not np.ptp(data.op) or not np.ptp(data.pv):
         return Slips()
     bands = _BANDS * np.ptp(data.op)
     rough = _joined(Valves.grid(bands, (0, 0.3, 0.6, 1)), Valves.grid(bands, (0, 0.4), (1,)))
     tests = [_MultiplierTest(data, block) for block in _blocks(data)]
-    jump, play = _best(rough, _scores(data, tests, rough))
+    scores = _scores(data, tests, rough)
+    jump, play = _best(rough, scores)
+    if _MOST_GAINED * scores[jump] < needed:
+        return Slips()
     shortfall = float(rough.shortfalls[jump])
     shortfalls = (max(shortfall - 0.12, 0), shortfall, shortfall + 0.12)
     fine = _joined(
@@ -81,7 +88,7 @@ def _foretold(data: Resampled, block: int, inputs: Floats) -> Floats:
     data = data.averaged(block)
     pv = (data.pv - data.pv.mean()) / (np.ptp(data.pv) or 1)
     target = pv[_LAG_EDGES[-1] :]
-    own = orth(np.vstack([_past(pv), np.ones(len(target))]).T)
+    own = orthonormal(np.vstack([_past(pv), np.ones(len(target))]))
     missed = target - own @ (target @ own)
     left = missed - _gained(_past(_means(inputs, block) / (np.ptp(data.op) or 1)), own, missed)
     return np.asarray(len(target) * np.log((missed @ missed + 1e-30) / ((left**2).sum(1) + 1e-30)))
@@ -122,7 +129,7 @@ def _linear_basis(data: Resampled) -> Floats:
     eras = np.arange(first, len(op)) * max(len(op) // _POINTS_IN_AN_ERA, 1) // len(op)
     for era in np.unique(eras):
         rows += [rows[1][:_STEM_SPANS] * (eras == era), 1.0 * (eras == era)]
-    return np.asarray(orth(np.vstack(rows).T))
+    return orthonormal(np.vstack(rows))
 
 
 class _MultiplierTest:

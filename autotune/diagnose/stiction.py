@@ -94,7 +94,7 @@ def _signs(log: Log, view: View, sensor_step: float | None) -> Iterator[Sticking
         yield from _in_stalls([data[stop - size : stop] for stop in stops], least, excused)
         size //= 5
     if view.whole and not sensor_step and not _is_sine(data, view.cycle):
-        slips = score_slips(data := _coarse(data, view))
+        slips = score_slips(data := _coarse(data, view), thresholds.SLIPS)
         if slips.sticky > max(thresholds.SLIPS, thresholds.SLIPS_OVER_PLAY * slips.backlash):
             yield _sticking(slips.band, data, [])
 
