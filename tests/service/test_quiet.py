@@ -1,13 +1,14 @@
 """A run after new data reads the whole lookback only if that data could change the result."""
 
 from datetime import timedelta
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from autotune import PID
-from autotune.service import quiet
+from autotune.service import evaluation, quiet
 from autotune.service.evaluation import Job, evaluate_loop
 from autotune.service.sources.built_in import Files
 from autotune.service.sources.files import content
@@ -22,18 +23,23 @@ LOAD = wander(3 * HOUR, 300, 0.1, seed=1)
 LATER = np.arange(3 * HOUR) >= HOUR
 
 
+@cache
+def routine():
+    return history()
+
+
 def history(sp=MOVES, pid=None, load=LOAD, **loop):
     table = closed_loop(PLANT, pid or PID(kp=0.3, ti=40), sp, load=load, **loop)
     return table.assign(time=START + pd.to_timedelta(table.time, unit="s"))
 
 
 def retuned():
-    table = history()
+    table = routine()
     return pd.concat([table[~LATER], history(pid=PID(kp=0.6, ti=40))[LATER]])
 
 
 def frozen():
-    table = history()
+    table = routine()
     return table.assign(pv=table.pv.where(table.index < 5000).ffill())
 
 
@@ -51,7 +57,7 @@ def asked(monkeypatch):
 
 
 def test_a_quiet_hour_is_all_that_is_read_and_the_result_stands(tmp_path, asked):
-    bench, table = Bench(tmp_path), history()
+    bench, table = Bench(tmp_path), routine()
     first, second, third = (bench.run(table) for _ in range(3))
     assert asked[0] == timedelta(days=7)
     assert asked[1:] == [timedelta(minutes=70)] * 2
@@ -86,10 +92,11 @@ def test_a_quiet_hour_is_all_that_is_read_and_the_result_stands(tmp_path, asked)
         "frozen PV",
     ],
 )
-def test_news_brings_a_whole_run(tmp_path, asked, table):
+def test_news_brings_a_whole_run(tmp_path, asked, table, monkeypatch):
     bench, table = Bench(tmp_path), table()
     tags = {role: f"T.{role.upper()}" for role in table.columns.drop("time")}
-    bench.run(table, tags=tags)
+    assert bench.run(table, tags=tags)["status"] == "ok"
+    monkeypatch.setattr(evaluation, "_analyzed", None)  # What the whole run finds is no matter.
     bench.run(table, tags=tags)
     assert asked[-1] == timedelta(days=7)
 
@@ -137,7 +144,7 @@ def test_a_move_whose_answer_was_not_yet_over_is_fitted_again(tmp_path, asked):
 
 
 def test_history_that_was_written_over_is_read_again(tmp_path):
-    bench, table = Bench(tmp_path), history()
+    bench, table = Bench(tmp_path), routine()
     before = gains(bench.run(table))
     assert gains(bench.run(table.assign(op=table.op / 2)))[0] == pytest.approx(
         before[0] / 2, rel=0.2
@@ -145,7 +152,7 @@ def test_history_that_was_written_over_is_read_again(tmp_path):
 
 
 def test_a_changed_option_or_a_days_rest_brings_a_whole_run(tmp_path, asked):
-    bench, table = Bench(tmp_path), history()
+    bench, table = Bench(tmp_path), routine()
     bench.run(table)
     bench.run(table, ms=1.4)
     bench.run(table, ms=1.4, after=timedelta(days=1))
@@ -158,7 +165,7 @@ def test_only_a_new_file_is_opened_until_the_moves_leave_the_lookback(tmp_path, 
     source = Files.model_validate({"path": "*.csv"}, context={"folder": tmp_path})
     loop = loop_config(source=source, tags={})
     object.__setattr__(loop, "lookback", timedelta(hours=2))
-    table, run, seen = history(), None, []
+    table, run, seen = routine(), None, []
     for name, part in zip("abcd", np.split(np.arange(3 * HOUR), [7200, 7800, 9600]), strict=True):
         table.iloc[part].to_csv(tmp_path / f"{name}.csv", index=False)
         opened.clear()

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import cache, wraps
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,12 @@ LOOP = LoopTags(name="FIC101", tags=TAGS)
 QUICK = {"backoff": "1ms", "timeout": "30s"}
 
 
+def _made_once(make):
+    cached = cache(make)
+    return wraps(make)(lambda *arguments, **named: cached(*arguments, **named).copy())
+
+
+@_made_once
 def wide(start=START, seed=0):
     log = step_test(PLANT, steps(LENGTH, (200, 5), (700, -5)), seed=seed)
     time = pd.date_range(start, periods=LENGTH, freq="s")
@@ -30,6 +37,7 @@ def wide(start=START, seed=0):
     return pd.DataFrame({"time": time} | dict(zip(TAGS.values(), values, strict=True)))
 
 
+@_made_once
 def by_exception(start=START, age=timedelta(days=3)):
     """A row for each change. The first OP, SP and mode were stored long before."""
     rows = wide(start).melt("time", var_name="tag")

@@ -14,6 +14,7 @@ from autotune.core import Code, Finding, ReadError, ReadOptions
 from autotune.reading import (
     Export,
     KnownRoles,
+    Template,
     blocks_in,
     data_start,
     export_in,
@@ -155,22 +156,20 @@ class Opener:
             export = self._some(file, exports)[0]
         else:
             assert template is not None
-            if len(_known_roles) > _MOST_ROLES:
-                _known_roles.clear()
-            # New rows are only screened, and may take the roles that older ones were given.
-            known_roles: KnownRoles = _known_roles if self.growth else {}
-            asked = (
-                template,
-                file.path,
-                cells(template.numbers),
-                self.loop,
-                self.options,
-                known_roles,
-            )
-            export = export_in(*asked, is_by_loop=self.source.is_by_loop)
-            _known_roles.update({} if self.growth else known_roles)
+            export = self._whole(template, file, cells(template.numbers))
         warnings = (warning for part in reversed(parts) for warning in part.warnings)
         return replace(export, warnings=(*warnings, *export.warnings))
+
+    def _whole(self, template: Template, file: File, cells: Mapping[int, pd.Series]) -> Export:
+        """New rows are only screened, and may take the roles that older ones were given."""
+        if len(_known_roles) > _MOST_ROLES:
+            _known_roles.clear()
+        roles: KnownRoles = _known_roles if self.growth else {}
+        asked = template, file.path, cells, self.loop, self.options, roles
+        export = export_in(*asked, is_by_loop=self.source.is_by_loop)
+        if not self.growth:
+            _known_roles.update(roles)
+        return export
 
     def _alone(self, file: File, content: bytes | None = None) -> Opened | Finding:
         address, folder, since = self.share.address, self.share.folder, self._since(file)
