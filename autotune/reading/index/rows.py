@@ -109,6 +109,8 @@ def _block(grid: Grid, text: bytes) -> Block | None:
     text = text.replace(b"\r\n", b"\n") if b"\r" in text else text
     if not text.isascii() or any(mark in text for mark in (b"\r", b"\0", b"=")):
         return None
+    if b'"' in text and text.count(b'"') % 2:
+        return None
     if (lengths := _cell_lengths(grid, text)) is None or lengths[:, len(grid.names) :].any():
         return None
     if grid.delimiter != COMMA and not grid.is_told and not _shows_its_mark(grid, text):

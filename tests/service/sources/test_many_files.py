@@ -119,6 +119,7 @@ FOLDERS = {
     "a status": lambda k: edited(hours(k), lambda text: with_cell(text, 2, "I/O Timeout")),
     "an empty mode": lambda k: edited(hours(k), lambda text: with_cell(text, 3, "null")),
     "a cell too many": lambda k: edited(hours(k), lambda text: with_cell(text, 0, "50,1")),
+    "a stray quote": lambda k: edited(hours(k), lambda text: with_cell(text, 2, '4"')),
     "a stray year": lambda k: edited(hours(k), lambda text: text.replace("2026", "2062", 1)),
 }
 
