@@ -34,7 +34,7 @@ SKEW = 2.0
 """Samples of lead that a slip between two tags' stamps may add or take away."""
 EXACT_BRACKET = 1.02
 """So narrow a bracket leaves no room for a term that was missed."""
-_P, _I, _D = 1, 2, 4
+_P, _I, _SP, _D = 1, 2, 3, 4
 
 
 class Law(NamedTuple):
@@ -213,19 +213,26 @@ def changes(loop: Loop, law: Law) -> Floats:
     The SP has rows of its own, since P and D may act on the error or on the PV alone. D is there
     for a PI too: it takes up any offset in the tags' timing, which in a cycle would pass for I.
     """
-    data = loop.data
-    sp = np.full(len(data), data.pv.mean()) if data.sp is None else data.sp
-    error, pv_moves, sp_moves = sp - data.pv, np.diff(data.pv), np.diff(sp)
-    terms = [-pv_moves, (error[1:] + error[:-1]) / 2, sp_moves]
-    pole = law.filter_lag / (law.filter_lag + 1)
-    terms += [_derivative(terms[0], pole), _derivative(sp_moves, pole)]
+    data, kept = loop.data, len(loop.data) - 1 - law.late
+    pv = data.pv[: kept + 1]
+    sp = np.full(len(pv), data.pv.mean()) if data.sp is None else data.sp[: kept + 1]
+    # Each row is written in its place: on a long log, copies would cost more than the arithmetic.
+    table, error = np.empty((8 if law.gap else 6, kept)), sp - pv
+    np.subtract(data.op[law.late + 1 :], data.op[law.late : -1], table[0])
+    np.subtract(pv[:-1], pv[1:], table[_P])
+    np.add(error[1:], error[:-1], table[_I])
+    table[_I] /= 2
+    np.subtract(sp[1:], sp[:-1], table[_SP])
+    pole, stepped = law.filter_lag / (law.filter_lag + 1), table[_SP] != 0
+    for moves, bends in ((table[_P], table[_D]), (table[_SP], table[_D + 1])):
+        bends[:1] = moves[:1]
+        np.subtract(moves[1:], moves[:-1], bends[1:])
+        if pole and (bends != 0).any():
+            bends[:] = filtered([1 - pole], [1, -pole], bends)
     if law.gap:
         inside = np.clip(error, -law.gap, law.gap)
-        terms += [np.diff(inside), (inside[1:] + inside[:-1]) / 2]
-    kept = len(pv_moves) - law.late
-    table = np.array([np.diff(data.op)[law.late :], *(term[:kept] for term in terms)])
+        table[-2], table[-1] = np.diff(inside), (inside[1:] + inside[:-1]) / 2
     clear = (loop.free[1:] & loop.free[:-1])[law.late :]
-    stepped = sp_moves[:kept] != 0
     if np.count_nonzero(stepped) < _RARE_STEPS * kept or not loop.sp_known:
         # The log does not say when, between two samples, the SP stepped.
         clear &= ~stepped
@@ -238,12 +245,6 @@ def changes(loop: Loop, law: Law) -> Floats:
         table -= np.array([np.bincount(level, row * clear) / count for row in table])[:, level]
     table[:, np.flatnonzero(~clear)] = 0
     return table
-
-
-def _derivative(moves: Floats, pole: float) -> Floats:
-    bends = moves.copy()
-    bends[1:] -= moves[:-1]
-    return filtered([1 - pole], [1, -pole], bends) if pole and bends.any() else bends
 
 
 def _scales(table: Floats, most: float = math.inf) -> tuple[Floats, Floats]:
@@ -266,7 +267,8 @@ def inverse_correlations(products: Floats, ridge: float) -> tuple[Floats, Floats
 
 def coarser(table: Floats) -> Floats:
     """Each row smoothed, at half the rate."""
-    smoothed = table[:, :-2:2] + 2 * table[:, 1:-1:2]
+    smoothed = 2 * table[:, 1:-1:2]
+    smoothed += table[:, :-2:2]
     smoothed += table[:, 2::2]
     return smoothed
 

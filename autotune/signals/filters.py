@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import lapack
 
 from autotune.core import Floats
 
 _BLOCK, _SHORTEST_FFT = 32, 1024
+_CACHED = 32_768
+"""So many samples stay in the processor's cache."""
 _LAGS = np.arange(_BLOCK) - np.arange(_BLOCK)[:, None]
 _WORTH_BLOCKS = 4_000
 """The samples from which a few matrix products are quicker than one step for each."""
@@ -63,12 +66,14 @@ def convolved(values: Floats, kernel: Floats) -> Floats:
     """Whole, along the last axis, by FFTs of pieces a few times as long as the kernel."""
     *rows, length = values.shape
     size, tail = length + len(kernel) - 1, len(kernel) - 1
-    padded = next_fast_len(min(size, max(8 * len(kernel), _SHORTEST_FFT)), real=True)
-    stride = padded - tail
-    pieces = np.zeros((*rows, -(-length // stride), stride))
-    pieces.reshape(*rows, -1)[..., :length] = values
-    responses = irfft(rfft(pieces, padded) * rfft(kernel, padded), padded, overwrite_x=True)
-    if length > stride:
-        responses[..., 1:, :tail] += responses[..., :-1, stride:]
-    parts = responses[..., :stride].reshape(*rows, -1), responses[..., -1, stride:]
-    return np.concatenate(parts, axis=-1)[..., :size]
+    piece = next_fast_len(min(size + tail, max(8 * len(kernel), _SHORTEST_FFT)), real=True)
+    stride, spectrum = piece - tail, rfft(kernel, piece)
+    count = -(-size // stride)
+    padded, responses = np.zeros((*rows, count * stride + tail)), np.empty((*rows, count, stride))
+    padded[..., tail:size] = values
+    pieces = sliding_window_view(padded, piece, axis=-1)[..., ::stride, :]
+    at_once = max(_CACHED // piece, 1)
+    for first in range(0, count, at_once):
+        some = ..., slice(first, first + at_once), slice(None)
+        responses[some] = irfft(rfft(pieces[some]) * spectrum, piece, overwrite_x=True)[..., tail:]
+    return responses.reshape(*rows, -1)[..., :size]
