@@ -1,6 +1,7 @@
 """Linear filters. `scipy.signal` has them too, but importing it takes longer than several fits."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -42,11 +43,7 @@ def _recursion(den: Sequence[float], rows: Floats) -> Floats:
 
 def _recursion_in_blocks(den: Sequence[float], rows: Floats) -> Floats:
     """Each block responds from rest, once the past has been added to its first few inputs."""
-    order = len(den) - 1
-    impulse = _recursion(den, np.eye(1, _BLOCK))[0]
-    response = np.append(impulse, np.zeros(_BLOCK))[_LAGS]
-    feedback = [[*den[order - row :], *[0.0] * (order - 1 - row)] for row in range(order)]
-    handed_on = -response[:, -order:] @ np.array(feedback)
+    order, (response, handed_on) = len(den) - 1, _block_responses(tuple(den))
     blocks = rows.reshape(len(rows), -1, _BLOCK)
     bands = np.zeros((blocks.shape[1], order, 2 * order))
     for row in range(order):
@@ -55,6 +52,16 @@ def _recursion_in_blocks(den: Sequence[float], rows: Floats) -> Floats:
     past = solve_recurrence(bands.reshape(-1, 2 * order).T, own).reshape(len(rows), -1, order)
     blocks[:, 1:, :order] += past[:, :-1]
     return np.asarray(blocks.reshape(-1, _BLOCK) @ response).reshape(rows.shape)
+
+
+@lru_cache(maxsize=8)
+def _block_responses(den: tuple[float, ...]) -> tuple[Floats, Floats]:
+    """To each input of a block: its own outputs, and what is added to the next block's inputs."""
+    order = len(den) - 1
+    impulse = _recursion(den, np.eye(1, _BLOCK))[0]
+    response = np.append(impulse, np.zeros(_BLOCK))[_LAGS]
+    feedback = [[*den[order - row :], *[0.0] * (order - 1 - row)] for row in range(order)]
+    return response, -response[:, -order:] @ np.array(feedback)
 
 
 def solve_recurrence(bands: Floats, rows: Floats) -> Floats:
