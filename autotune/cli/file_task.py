@@ -1,6 +1,5 @@
 """One file's share of `autotune analyze`, which may run in a worker."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -29,11 +28,6 @@ class FileTask:
     report: Path | None
     flags: tuple[str, ...] = ()
     """The words of the command line that gave the keywords."""
-
-    def is_portable(self) -> bool:
-        """Standard input, a pipe and the like can be read only by this process."""
-        own = self.file == "-" or os.path.abspath(self.file).startswith(("/dev/", "/proc/"))
-        return not own and os.path.isfile(self.file)
 
     def run(self) -> tuple[Result, str | None]:
         """A result whatever is wrong with the file, and why its report is missing, if it is."""

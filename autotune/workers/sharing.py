@@ -19,25 +19,13 @@ _PROMPT_SWITCH = 0.0002
 class Shared(Generic[Argument, Value]):
     """A worker gets a task only once it has started, so a short list never waits for one."""
 
-    def __init__(
-        self,
-        function: Callable[[Argument], Value],
-        arguments: Sequence[Argument],
-        *,
-        processes: int,
-        portable: Callable[[Argument], bool],
-        preload: Iterable[str] = (),
-    ) -> None:
-        self._function, self._arguments = function, arguments
-        self._portable = [portable(argument) for argument in arguments]
-        self._unclaimed = deque(range(len(arguments)))
+    def __init__(self, helpers: int, preload: Iterable[str] = ()) -> None:
+        """The workers start at once, and load their libraries while this process loads its own."""
+        self._unclaimed: deque[int] = deque()
         self._claimed: dict[int, Future[Value]] = {}
         self._lock = threading.RLock()
-        helpers = min(processes, sum(self._portable)) - 1
-        self._pool = WorkerPool(helpers, preload=preload) if helpers > 0 else None
-        for _ in range(helpers):
-            assert self._pool is not None
-            self._pool.submit(int, 0, None).add_done_callback(self._started)
+        self._pool = pool = WorkerPool(helpers, preload=preload) if helpers > 0 else None
+        self._warm_ups = [pool.submit(int, 0, None) for _ in range(helpers) if pool]
 
     def __enter__(self) -> Self:
         # A task passes through four threads on its way, and each waits for the busy main one.
@@ -53,9 +41,19 @@ class Shared(Generic[Argument, Value]):
             self._pool.close()
         sys.setswitchinterval(self._switch_interval)
 
-    def __iter__(self) -> Iterator[Future[Value]]:
-        """Each task's future, in order, once it is done."""
-        for index in range(len(self._arguments)):
+    def run(
+        self,
+        function: Callable[[Argument], Value],
+        arguments: Sequence[Argument],
+        portable: Callable[[Argument], bool],
+    ) -> Iterator[Future[Value]]:
+        """Each task's future, in order, once it is done. Call it only once."""
+        self._function, self._arguments = function, arguments
+        self._portable = [portable(argument) for argument in arguments]
+        self._unclaimed.extend(range(len(arguments)))
+        for warm_up in self._warm_ups:
+            warm_up.add_done_callback(self._started)
+        for index in range(len(arguments)):
             while not self._is_done(index) and self._work_here():
                 pass
             self._claimed[index].exception()

@@ -26,15 +26,16 @@ def test_workers_give_the_same_lines_in_the_same_order(tmp_path):
 
 def test_tasks_are_shared_but_some_stay_here(tmp_path):
     tasks = [(str(tmp_path / "met"), os.getpid(), number) for number in range(6)]
-    with Shared(processes.meet, tasks, processes=2, portable=lambda task: task[2] % 2) as shared:
-        pids = [future.result() for future in shared]
+    with Shared(helpers=1) as shared:
+        futures = shared.run(processes.meet, tasks, portable=lambda task: task[2] % 2)
+        pids = [future.result() for future in futures]
     assert pids[::2] == [os.getpid()] * 3
     assert pids[1] != os.getpid()
 
 
 def test_an_error_belongs_to_its_own_task():
-    with Shared(int, ["1", "x", "3"], processes=1, portable=bool) as shared:
-        first, second, third = shared
+    with Shared(helpers=0) as shared:
+        first, second, third = shared.run(int, ["1", "x", "3"], portable=bool)
     assert (first.result(), third.result()) == (1, 3)
     with pytest.raises(ValueError, match="'x'"):
         second.result()
