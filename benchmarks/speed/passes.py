@@ -6,6 +6,7 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from statistics import median
+from unittest.mock import patch
 
 import logs
 import yaml
@@ -41,6 +42,10 @@ def quiet_hour(folder: Path) -> None:
     files = {"type": "files", "path": str(exports / "*.csv")}
     times = two_passes(folder / "files", files, {}, now, export)
     show_ratio("a quiet hour from files, and the first pass", *times, 0.03)
+    with patch("autotune.service.quiet._LONGEST_SCREENED", timedelta()):
+        sixth, _ = two_passes(folder / "sixth", files, {}, now, export)
+    mean = (5 * times[0] + sixth) / 6
+    show_ratio("the mean of six hours, one of which is diagnosed whole", mean, times[1], 0.03)
 
     with closing(sqlite3.connect(folder / "history.db")) as database:
         epoch = table.pop("Timestamp").astype("datetime64[s]").astype("int64")
