@@ -15,7 +15,7 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# PARTS names some of: ratios cores fleet
+# PARTS names some of: ratios cores sites exports fleet
 bench: .venv/.installed-bench
 	$(BIN)/python benchmarks/speed/run.py $(PARTS)
 
