@@ -11,9 +11,10 @@ import numpy as np
 from autotune.core import Log, Model
 from autotune.evaluate import ultimate_period
 from autotune.identify import thresholds
-from autotune.identify.data import EstimationData, estimation_data
+from autotune.identify.data import EstimationData
 from autotune.identify.dynamics import Dynamics
 from autotune.identify.fit import Fit, fit_noise, refine
+from autotune.identify.gridding import estimation_data
 from autotune.identify.noise import WHITE, Noise
 from autotune.identify.selection import (
     Candidates,

@@ -24,9 +24,9 @@ from autotune.core import (
 from autotune.identify import findings, thresholds, uncertainty, validation
 from autotune.identify.compression import op_lateness
 from autotune.identify.constancy import Episodes, Split
-from autotune.identify.data import estimation_data
 from autotune.identify.estimation import Estimate, estimate
 from autotune.identify.fit import Fit, refine
+from autotune.identify.gridding import estimation_data
 from autotune.identify.load_paths import follows_the_moves, load_paths
 from autotune.identify.noise import WHITE
 from autotune.identify.profile import Profile

@@ -6,10 +6,10 @@ from scipy.signal import lfilter
 
 from autotune import FOPDT
 from autotune.identify import covariance as factors, estimation
-from autotune.identify.data import estimation_data
 from autotune.identify.dynamics import Dynamics
 from autotune.identify.estimation import without_response
 from autotune.identify.fit import Fit, fit_noise, refine
+from autotune.identify.gridding import estimation_data
 from autotune.identify.noise import WHITE, Noise
 from autotune.identify.whitening import Whitener, past_sums, persistence
 from autotune.segment import Segment

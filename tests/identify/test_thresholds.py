@@ -8,9 +8,9 @@ import pytest
 
 from autotune import FOPDT, PID
 from autotune.identify import thresholds, validation
-from autotune.identify.data import estimation_data
 from autotune.identify.dynamics import Dynamics
 from autotune.identify.fit import Fit
+from autotune.identify.gridding import estimation_data
 from autotune.identify.noise import WHITE
 from autotune.identify.selection import fit_kinds
 from autotune.identify.whitening import Whitener
