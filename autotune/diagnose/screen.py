@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from autotune.core import PID, Storage
 from autotune.diagnose import thresholds
-from autotune.diagnose.controller import Law, Loop, free_rows, read_gains, widest_bracket
+from autotune.diagnose.controller import free_rows, read_gains, widest_bracket
 from autotune.diagnose.oscillation import find_cycle
 from autotune.diagnose.stalls import telling_stalls
+from autotune.diagnose.terms import Law, Loop
 from autotune.segment import Segmentation
 from autotune.signals import Resampled
 

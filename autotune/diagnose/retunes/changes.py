@@ -14,12 +14,7 @@ from autotune.core import Floats, Retune, Storage, Verdict
 from autotune.diagnose import thresholds
 from autotune.diagnose.controller import (
     EXACT_BRACKET,
-    FEWEST_ROWS,
-    Law,
-    Loop,
     Reading,
-    changes,
-    coarser,
     control_law,
     free_rows,
     read_gains,
@@ -33,6 +28,7 @@ from autotune.diagnose.retunes.search import (
     suspected_changes,
 )
 from autotune.diagnose.retunes.verdict import verdict
+from autotune.diagnose.terms import FEWEST_ROWS, Law, Loop, changes, coarser
 from autotune.segment import Segmentation, is_on_off
 from autotune.signals import Resampled, longest, resample
 

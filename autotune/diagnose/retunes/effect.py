@@ -8,7 +8,7 @@ import numpy as np
 
 from autotune.core import PID, Goal, Retune, Storage, Verdict
 from autotune.diagnose.condition.figures import DAY
-from autotune.diagnose.controller import FEWEST_ROWS, Loop, read_gains, widest_bracket
+from autotune.diagnose.controller import read_gains, widest_bracket
 from autotune.diagnose.retunes.by_goal import excursion, has_settled, verdict_on_averaging
 from autotune.diagnose.retunes.changes import joined_automatic
 from autotune.diagnose.retunes.verdict import (
@@ -18,6 +18,7 @@ from autotune.diagnose.retunes.verdict import (
     verdict,
     verdict_of_steps,
 )
+from autotune.diagnose.terms import FEWEST_ROWS, Loop
 from autotune.segment import Segmentation
 
 

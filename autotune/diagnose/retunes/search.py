@@ -1,6 +1,6 @@
 """Where in a log the controller's coefficients seem to change.
 
-Everything here works on sums of products of the rows of `controller.changes`, so that a log is
+Everything here works on sums of products of the rows of `terms.changes`, so that a log is
 passed over once, however many windows are tried.
 """
 
@@ -12,14 +12,8 @@ import numpy as np
 
 from autotune.core import Floats, Indices
 from autotune.diagnose import thresholds
-from autotune.diagnose.controller import (
-    EXACT_BRACKET,
-    FEWEST_ROWS,
-    RIDGE,
-    SKEW,
-    coarser,
-    inverse_correlations,
-)
+from autotune.diagnose.controller import EXACT_BRACKET, SKEW
+from autotune.diagnose.terms import FEWEST_ROWS, RIDGE, coarser, inverse_correlations
 
 _MOST_BLOCKS, _SHORTEST_BLOCK = 256, 32
 MOST_SUSPECTS = 16

@@ -13,7 +13,7 @@ import numpy as np
 
 from autotune.core import PID, Bools, Floats, Verdict
 from autotune.diagnose import thresholds
-from autotune.diagnose.controller import Loop
+from autotune.diagnose.terms import Loop
 from autotune.signals import autocovariance, correlation_time, noise_level
 
 _SLOW = 2.0
