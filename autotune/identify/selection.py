@@ -19,8 +19,6 @@ _FEW_WEIGHTS = 8
 # Likelihood-ratio statistics, which only save work.
 _WORTH_A_REFIT = 3.0
 _IN_THE_RUNNING = 40.0
-_WORTH_MORE_STARTS = 0.4
-"""Of the evidence for a second stage. Where it was earned, the first start found over 0.6."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,24 +110,16 @@ def with_richer_noise(found: Candidates) -> Candidates:
         if (upset := with_upsets(fit)) is None:
             break
         fit = refine(fit.under(fit.noise, upset))
-    fit = _with_second_stage(fit) or fit
-    return found if fit is found.closest else refitted(found, fit, grid=bool(fit.noise.weights))
-
-
-def _with_second_stage(fit: Fit) -> Fit | None:
     noise = fit.noise.with_second_stage(fit.data.samples)
-    if not (needed := thresholds.NOISE_WEIGHT[fit.data.closed] * len(noise.weights)):
-        return None
-    richer = None
+    needed = thresholds.NOISE_WEIGHT[fit.data.closed] * len(noise.weights)
     # Alone, the first stage follows a smooth load by a large drift. With the second it need not.
-    for less in (1, 1e-1, 1e-2, 1e-3):
-        start = fit.under(noise._replace(drift=noise.drift * less))
-        tried = refine(start, first_stage=False, rounds=4)
-        richer = tried if richer is None or tried.cost < richer.cost else richer
-        evidence = fit.data.samples * math.log(fit.cost / richer.cost)
-        if evidence < _WORTH_MORE_STARTS * needed:
-            return None
-    return refine(richer, rounds=15) if richer and evidence > needed else None
+    starts = (fit.under(noise._replace(drift=noise.drift * less)) for less in (1, 1e-1, 1e-2, 1e-3))
+    if needed:
+        tried = [refine(start, first_stage=False, rounds=4) for start in starts]
+        richer = min(tried, key=lambda each: each.cost)
+        if fit.data.samples * math.log(fit.cost / richer.cost) > needed:
+            fit = refine(richer, rounds=15)
+    return found if fit is found.closest else refitted(found, fit, grid=bool(fit.noise.weights))
 
 
 def with_transients(found: Candidates) -> Candidates:
