@@ -162,12 +162,19 @@ def _linear_fits(data: EstimationData, models: Sequence[Model]) -> Candidates:
     if data.closed:
         return fit_kinds(like.under(without_response(data).noise), hints)
     free = with_transients(fit_kinds(like, hints))
-    if persistence(free.closest.errors, data) < _WORTH_A_SEARCH * _evidence_for_colour(data):
+    if _is_plainly_white(free.closest):
         return free
     coloured = fit_noise(free.closest)
     if not _is_coloured(free.closest, coloured):
         return free
     return fit_kinds(coloured, [*hints, *(fit.dynamics for fit in free.fits)])
+
+
+def _is_plainly_white(fit: Fit) -> bool:
+    """Over uneven gaps a drift also shows in the errors' size, which the score does not see."""
+    data = fit.data
+    is_even = bool(np.abs(data.gaps - 1).max() <= 0.5)
+    return is_even and persistence(fit.errors, data) < _WORTH_A_SEARCH * _evidence_for_colour(data)
 
 
 def _is_coloured(white: Fit, coloured: Fit) -> bool:

@@ -97,7 +97,7 @@ class _FirstStage:
 def persistence(errors: Floats, data: EstimationData) -> float:
     """The score statistic for errors that keep their sign, over the span that shows it most.
 
-    It comes close to the likelihood ratio of the best first stage against white noise.
+    On even samples it is near the likelihood ratio of the best first stage to white noise.
     """
     totals, rows = np.append(0.0, np.cumsum(errors)), np.arange(len(errors))
     firsts, most = data.firsts[data.owner], 0.0

@@ -158,3 +158,11 @@ def test_white_errors_seldom_persist():
     errors = np.random.default_rng(0).normal(size=(40, 600))
     scores = [persistence(each - each.mean(), data_of(each)) for each in errors]
     assert np.median(scores) < 1
+
+
+def test_only_even_samples_are_taken_for_white_without_a_search():
+    pv = np.random.default_rng(1).normal(0, 0.1, 600)
+    even, gappy = data_of(pv), data_of(np.where(np.arange(600) % 7 < 3, np.nan, pv))
+    fits = [Fit(Whitener(data, WHITE), Dynamics("fopdt", 1.0, 5.0)) for data in (even, gappy)]
+    assert all(persistence(fit.errors, fit.data) < 2 for fit in fits)
+    assert [estimation._is_plainly_white(fit) for fit in fits] == [True, False]
