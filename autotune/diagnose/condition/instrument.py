@@ -34,10 +34,15 @@ def frozen_rows(log: Log, op_span: float) -> Bools:
     if len(rows) < _FEWEST_SAMPLES:
         return frozen
     pv = log.pv[rows]
-    firsts = rows[np.append(True, pv[1:] != pv[:-1])]
+    changed = pv[1:] != pv[:-1]
+    repeats = np.flatnonzero(~changed)
+    held = (log.time[rows[repeats + 1]] - log.time[rows[repeats]]).sum() + log.dt
+    if len(rows) == len(log.time) and held <= thresholds.FAULTY * log.time[-1]:
+        return frozen
+    firsts = rows[np.append(True, changed)]
     stops = np.append(firsts[1:], rows[-1] + 1)
     holds = log.time[stops - 1] - log.time[firsts] + log.dt
-    if 1 < len(holds) < _FEWEST_SAMPLES or holds.max() <= thresholds.FAULTY * log.time[-1]:
+    if 1 < len(holds) < _FEWEST_SAMPLES:
         return frozen
     usual = quantile(holds, 0.95) if len(holds) > 1 else log.dt
     long = (holds > thresholds.SILENCE * usual) & (holds > thresholds.FAULTY * log.time[-1])

@@ -99,13 +99,15 @@ def offset(loop: Operation) -> Illness | None:
         return None
     error, dwell = (loop.sp - loop.pv)[rows], loop.dwell[rows]
     mean = float(error @ dwell / dwell.sum())
+    needed = max(thresholds.OFFSET * loop.pv_span, thresholds.TRACKING * np.ptp(loop.sp[rows]))
+    if abs(mean) < needed / 2:
+        return None  # It could not be both steady and nearly always large enough.
     block = (np.cumsum(dwell) - dwell) / dwell.sum() * _BLOCKS
     firsts = np.unique(block.searchsorted(np.arange(min(int(block[-1]) + 1, _BLOCKS))))
     seconds = np.add.reduceat(dwell, firsts)
     means = np.add.reduceat(error * dwell, firsts)[seconds > 0] / seconds[seconds > 0]
     # It must hold nearly always and still, and be more than the lag behind a moving SP.
     least = min(np.quantile(np.sign(mean) * means, 0.1), np.sign(mean) * means[-1])
-    needed = max(thresholds.OFFSET * loop.pv_span, thresholds.TRACKING * np.ptp(loop.sp[rows]))
     if least < needed or abs(mean) < thresholds.STEADY * means.std():
         return None
     # A level that floats, or a PV that rests in a gap, is off its SP by design.
