@@ -201,7 +201,7 @@ def _regressed(moves: Floats, causes: Floats) -> _Match:
         kept = np.abs(missed) <= np.quantile(np.abs(missed), _KEPT)
         moves, causes = moves[kept], causes[:, kept]
         centred = causes - causes.mean(axis=1, keepdims=True)
-        slopes = np.linalg.lstsq(centred.T, moves - moves.mean())[0]
+        slopes = np.linalg.lstsq(centred.T, moves - moves.mean(), rcond=None)[0]
         missed = moves - moves.mean() - slopes @ centred
     # Any two ramps match.
     if not np.ptp(moves) or len(moves) / correlation_time(moves) < _FEWEST_CHANGES / 2:

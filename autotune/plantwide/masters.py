@@ -184,7 +184,7 @@ def _setpoint_weight(slave: Member) -> float:
         return 1.0
     error = data.sp - data.pv
     causes = np.column_stack([np.diff(data.sp), -np.diff(data.pv), error[1:] + error[:-1]])
-    by_sp, by_pv, _ = np.linalg.lstsq(causes, np.diff(data.op))[0]
+    by_sp, by_pv, _ = np.linalg.lstsq(causes, np.diff(data.op), rcond=None)[0]
     return float(np.clip(by_sp / by_pv, 0, 1)) if by_pv else 1.0
 
 

@@ -65,7 +65,7 @@ def kicks(data: Resampled) -> Indices:
     # A PI's change follows from the PV's; its slow integral part cancels between neighbours.
     other = np.column_stack([other[:, -2:], np.ones(len(other))])
     inliers = np.abs(target) <= quantile(np.abs(target), 0.98)
-    left = target - other @ np.linalg.lstsq(other[inliers], target[inliers])[0]
+    left = target - other @ np.linalg.lstsq(other[inliers], target[inliers], rcond=None)[0]
     jumps = np.diff(left, prepend=left[0])
     size = np.minimum(np.abs(jumps), np.abs(np.append(jumps[1:], np.inf)))
     least = max(

@@ -281,6 +281,6 @@ def _setpoint_weight(parts: list[_Part], logged: PID | None) -> float:
         products += [[one @ other for other in sums] for one in sums]
     if products[-1, -1] < 1e-12 * products[0, 0]:
         return 1.0
-    weights = np.linalg.lstsq(products[1:, 1:], products[1:, 0])[0].tolist()
+    weights = np.linalg.lstsq(products[1:, 1:], products[1:, 0], rcond=None)[0].tolist()
     kp = logged.kp * logged.terms.p if logged else weights[0]
     return min(max(weights[-1] / kp, 0.0), 1.0) if kp else 1.0

@@ -91,5 +91,5 @@ def harris_index(error: Floats, ahead: int) -> float | None:
     reach = min(max(_DEAD_TIMES * ahead, _PREDICTORS), len(error) // 10)
     lags = np.unique(np.geomspace(1, reach, _PREDICTORS).round().astype(int)) - 1
     among, with_future = covariance[np.abs(lags[:, None] - lags)], covariance[lags + ahead]
-    foreseen = with_future @ np.linalg.lstsq(among, with_future)[0]
+    foreseen = with_future @ np.linalg.lstsq(among, with_future, rcond=None)[0]
     return float(np.clip((covariance[0] - foreseen) / np.mean(error**2), 0, 1))

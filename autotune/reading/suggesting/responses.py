@@ -77,7 +77,9 @@ def control_fit(sp: Floats, pv: Floats, op: Floats) -> float:
     sizes = np.maximum(np.abs(terms).max(axis=0), np.finfo(float).tiny)
 
     def fitted(*used: int) -> tuple[Floats, float]:
-        factors = np.linalg.lstsq(terms[:, used] / sizes[[*used]], moves)[0] / sizes[[*used]]
+        factors = (
+            np.linalg.lstsq(terms[:, used] / sizes[[*used]], moves, rcond=None)[0] / sizes[[*used]]
+        )
         left = moves - terms[:, used] @ factors
         return factors, float(left @ left) / (len(moves) - len(used))
 

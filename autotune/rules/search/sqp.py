@@ -106,7 +106,11 @@ def _nearest(point: Floats, normals: Floats, slack: Floats) -> tuple[Floats, Flo
             if room[worst] > -1e-10 * lengths[worst]:
                 return point, multipliers
         # The way to the broken limit that keeps on the active ones, which it may relieve.
-        relief = np.linalg.lstsq(normals[active].T, normals[worst])[0] if active else np.zeros(0)
+        relief = (
+            np.linalg.lstsq(normals[active].T, normals[worst], rcond=None)[0]
+            if active
+            else np.zeros(0)
+        )
         way = normals[worst] - relief @ normals[active]
         reaching = (
             -room[worst] / (way @ way) if way @ way > 1e-16 * lengths[worst] ** 2 else math.inf
