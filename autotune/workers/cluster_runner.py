@@ -10,7 +10,7 @@ from typing import Self
 
 from autotune.core import AutotuneError, Code, Finding
 from autotune.workers.cluster import Cluster
-from autotune.workers.site_runner import TIME_LIMIT
+from autotune.workers.site_runner import TIME_LIMIT, internal_fault
 from autotune.workers.worker import Lost, TimedOut, WorkerCrashed
 
 _MOST_LOSSES = 3
@@ -69,4 +69,4 @@ def _value(future: Future[object]) -> object:
     except WorkerCrashed as crash:
         return Finding(Code.WORKER_CRASHED, f"{crash} Check the free memory of the Dask workers.")
     except Exception as error:
-        return Finding(Code.INTERNAL_ERROR, f"A fault in autotune: {error!r}. Please report it.")
+        return internal_fault(error)

@@ -90,17 +90,17 @@ class SiteRunner:
         except WorkerCrashed as crash:
             return Finding(Code.WORKER_CRASHED, f"{crash} If memory ran out, try ⟦jobs 1⟧.")
         except Exception as error:
-            return _fault(error)
+            return internal_fault(error)
 
 
 def _attempt(task: Task) -> object:
     try:
         return task()
     except Exception as error:
-        return _fault(error)
+        return internal_fault(error)
 
 
-def _fault(error: Exception) -> Finding:
+def internal_fault(error: Exception) -> Finding:
     return Finding(Code.INTERNAL_ERROR, f"A fault in autotune: {error!r}. Please report it.")
 
 
