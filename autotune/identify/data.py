@@ -1,6 +1,7 @@
 """Estimation data, and a model's response at its samples."""
 
 import math
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -133,28 +134,21 @@ class EstimationData:
         return np.array(rows).reshape(len(rows), len(self.pv))
 
     @cached_property
-    def _flows(self) -> dict[Valve, Floats]:
+    def _flows(self) -> dict[Hashable, Floats]:
+        return {}
+
+    @cached_property
+    def _responses(self) -> dict[Hashable, Floats]:
         return {}
 
     def flow(self, valve: Valve) -> Floats:
         """What the valve makes of the OP. A search asks for the same valve many times."""
-        if valve not in self._flows:
-            if len(self._flows) > 8:
-                self._flows.clear()
-            self._flows[valve] = valve.flow(self.op, self.rest)
-        return self._flows[valve]
-
-    @cached_property
-    def _responses(self) -> dict[tuple[Dynamics, Valve], Floats]:
-        return {}
+        return _recalled(self._flows, valve, lambda: valve.flow(self.op, self.rest))
 
     def response(self, dynamics: Dynamics, valve: Valve) -> Floats:
         """To the OP, for a gain of 1. A search of the noise asks for the same one many times."""
-        if (key := (dynamics, valve)) not in self._responses:
-            if len(self._responses) > 8:
-                self._responses.clear()
-            self._responses[key] = self.respond(dynamics, self.flow(valve))
-        return self._responses[key]
+        key = dynamics, valve
+        return _recalled(self._responses, key, lambda: self.respond(dynamics, self.flow(valve)))
 
     def respond(self, dynamics: Dynamics, inputs: Floats) -> Floats:
         """The response to inputs on the grid, at the times of the PV."""
@@ -206,3 +200,11 @@ class EstimationData:
     def _shares(self) -> Floats:
         """Each sample's weight in its segment's mean."""
         return self.count / self.sums(self.count)[self.owner]
+
+
+def _recalled(recent: dict[Hashable, Floats], key: Hashable, make: Callable[[], Floats]) -> Floats:
+    if key not in recent:
+        if len(recent) > 8:
+            recent.clear()
+        recent[key] = make()
+    return recent[key]
